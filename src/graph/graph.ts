@@ -1,0 +1,67 @@
+import type { LinearMap } from './linear-map.js';
+
+/**
+ * A network as read: a DAG over flat, row-major vectors, in topological order. Nothing is folded across the
+ * file's arithmetic operators, so evaluating it node by node in f32 follows another runtime closely.
+ *
+ * Every weight, bias and parameter lies within a factor 1 ± GRAPH_RELATIVE_ERROR of the real number that the
+ * file defines, so importing may multiply, divide and take roots of the file's numbers but never add them.
+ */
+export interface Graph {
+  /** `nodes[0]` is the input. */
+  readonly nodes: readonly GraphNode[];
+  /** The index of the node that is the network's output. */
+  readonly output: number;
+  readonly inputShape: readonly number[];
+  readonly outputShape: readonly number[];
+  /** How often each of the file's operators occurs. */
+  readonly operators: Readonly<Record<string, number>>;
+}
+
+export const GRAPH_RELATIVE_ERROR = 2 ** -50;
+
+export type GraphNode = InputNode | AffineNode | ActivationNode | MaxNode;
+
+interface NodeBase {
+  /** The name in the file, for messages. */
+  readonly name: string;
+  readonly size: number;
+}
+
+export interface InputNode extends NodeBase {
+  readonly kind: 'input';
+}
+
+/** `map` applied to the vector of node `source`. */
+export interface Term {
+  readonly source: number;
+  readonly map: LinearMap;
+}
+
+/** The sum of the terms and the bias. With no terms it is a constant. */
+export interface AffineNode extends NodeBase {
+  readonly kind: 'affine';
+  readonly terms: readonly Term[];
+  readonly bias?: Float64Array;
+}
+
+export type Activation =
+  | { readonly name: 'relu' }
+  /** `slopes` has one entry for each element. */
+  | { readonly name: 'leakyRelu'; readonly slopes: Float64Array }
+  /** `lower <= upper`; a missing side is infinite. */
+  | { readonly name: 'clip'; readonly lower: number; readonly upper: number };
+
+export interface ActivationNode extends NodeBase {
+  readonly kind: 'activation';
+  readonly source: number;
+  readonly activation: Activation;
+}
+
+/** Element `i` is the largest of the source's elements `members[starts[i] .. starts[i + 1]]`, of which there is at least one. */
+export interface MaxNode extends NodeBase {
+  readonly kind: 'max';
+  readonly source: number;
+  readonly starts: Int32Array;
+  readonly members: Int32Array;
+}

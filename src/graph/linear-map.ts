@@ -1,0 +1,130 @@
+/** A matrix that is read a row at a time, so that a convolution never has to be stored unrolled. */
+export interface LinearMap {
+  readonly kind: 'dense' | 'convolution' | 'sparse';
+  readonly rows: number;
+  readonly columns: number;
+  /** No row has more entries. */
+  readonly widestRow: number;
+  /** The number of entries; for a convolution an upper bound that ignores padding. */
+  readonly entries: number;
+  /**
+   * Writes the row's entries from index `at` on and returns the index after the last.
+   * A column may occur more than once; its weights then add up.
+   */
+  readRow(row: number, columns: Int32Array, weights: Float64Array, at: number): number;
+  /** Rows with equal or close values read the same or overlapping columns. */
+  locality(row: number): number;
+  transposed(): LinearMap;
+}
+
+export class DenseMap implements LinearMap {
+  readonly kind = 'dense';
+  readonly widestRow: number;
+  readonly entries: number;
+
+  /** Entry (r, c) is `weights[r * rowStride + c * columnStride]`. */
+  constructor(
+    readonly rows: number,
+    readonly columns: number,
+    private readonly weights: Float32Array | Float64Array,
+    private readonly rowStride = columns,
+    private readonly columnStride = 1,
+  ) {
+    this.widestRow = columns;
+    this.entries = rows * columns;
+  }
+
+  readRow(row: number, columns: Int32Array, weights: Float64Array, at: number): number {
+    const { weights: source, columnStride, columns: count } = this;
+    for (let column = 0, from = row * this.rowStride; column < count; column++, from += columnStride) {
+      columns[at + column] = column;
+      weights[at + column] = source[from];
+    }
+    return at + count;
+  }
+
+  locality(): number {
+    return 0;
+  }
+
+  transposed(): DenseMap {
+    return new DenseMap(this.columns, this.rows, this.weights, this.columnStride, this.rowStride);
+  }
+}
+
+/** Compressed rows: row r holds the entries `starts[r] .. starts[r + 1]`. */
+export class SparseMap implements LinearMap {
+  readonly kind = 'sparse';
+  readonly rows: number;
+  readonly widestRow: number = 0;
+  readonly entries: number;
+
+  constructor(
+    readonly columns: number,
+    readonly starts: Int32Array,
+    readonly indices: Int32Array,
+    readonly weights: Float64Array,
+  ) {
+    this.rows = starts.length - 1;
+    this.entries = starts[this.rows];
+    for (let row = 0; row < this.rows; row++) this.widestRow = Math.max(this.widestRow, starts[row + 1] - starts[row]);
+  }
+
+  /** Row r is `scale[r]` times element `picks[r]`, or empty where `picks[r]` is negative. */
+  static gather(columns: number, picks: ArrayLike<number>, scale: number | ArrayLike<number> = 1): SparseMap {
+    const starts = new Int32Array(picks.length + 1);
+    const indices = new Int32Array(picks.length);
+    const weights = new Float64Array(picks.length);
+    let count = 0;
+    for (let row = 0; row < picks.length; row++) {
+      if (picks[row] >= 0) {
+        indices[count] = picks[row];
+        weights[count++] = typeof scale === 'number' ? scale : scale[row];
+      }
+      starts[row + 1] = count;
+    }
+    return new SparseMap(columns, starts, indices, weights);
+  }
+
+  static diagonal(size: number, scale: number | ArrayLike<number> = 1): SparseMap {
+    return SparseMap.gather(size, indexRange(size), scale);
+  }
+
+  readRow(row: number, columns: Int32Array, weights: Float64Array, at: number): number {
+    const { indices, weights: source } = this;
+    for (let from = this.starts[row], end = this.starts[row + 1]; from < end; from++, at++) {
+      columns[at] = indices[from];
+      weights[at] = source[from];
+    }
+    return at;
+  }
+
+  locality(row: number): number {
+    const [start, end] = [this.starts[row], this.starts[row + 1]];
+    return start === end ? 0 : this.indices[start] + this.indices[end - 1];
+  }
+
+  transposed(): SparseMap {
+    const starts = new Int32Array(this.columns + 1);
+    for (let entry = 0; entry < this.entries; entry++) starts[this.indices[entry] + 1]++;
+    for (let column = 0; column < this.columns; column++) starts[column + 1] += starts[column];
+    const next = starts.slice();
+    const indices = new Int32Array(this.entries);
+    const weights = new Float64Array(this.entries);
+    for (let row = 0; row < this.rows; row++) {
+      for (let entry = this.starts[row], end = this.starts[row + 1]; entry < end; entry++) {
+        const to = next[this.indices[entry]]++;
+        indices[to] = row;
+        weights[to] = this.weights[entry];
+      }
+    }
+    return new SparseMap(this.rows, starts, indices, weights);
+  }
+}
+
+/** 0, 1, …, length − 1. */
+export function indexRange(length: number): Int32Array {
+  const indices = new Int32Array(length);
+  for (let index = 0; index < length; index++) indices[index] = index;
+  return indices;
+}
