@@ -1,0 +1,187 @@
+import {
+  AND,
+  AT_MOST,
+  INPUT_BOUND,
+  OR,
+  OUTPUT_BOUND,
+  STRICT,
+  holds,
+  type Formula,
+  type LinearSum,
+} from '../../property/formula.js';
+import { invert, multiply, negate, sign, toDouble, type Rational } from '../../property/rational.js';
+import { hasFullPrecision } from '../../property/rounding.js';
+import { quote } from '../text.js';
+import { variableOf, type Declarations } from './declarations.js';
+import { OUT_OF_RANGE, TermReader, sumOf } from './terms.js';
+import type { Tokens } from './tokens.js';
+
+// Nearly all of a real file is comparisons of a variable with a number or a variable. A pattern takes each whole,
+// at native speed from the first line. What it does not match, or would be an error, is read token by token.
+// The number's few digits keep it within the range of f64.
+export const SPACE = String.raw`[ \t\r\n]`;
+export const SHORT_VARIABLE = String.raw`([XY])_(0|[1-9]\d{0,6})`;
+const SHORT_NUMBER = String.raw`-?\d{1,40}(?:\.\d{1,80})?(?:[eE][+-]?0?\d\d?)?`;
+const BOUND = String.raw`\(([<>]=?) ${SHORT_VARIABLE} (${SHORT_NUMBER})\)`;
+const BOUND_ATOM = new RegExp(`${SPACE}*${BOUND}`, 'y');
+const BOUND_ASSERTION = new RegExp(String.raw`${SPACE}*\(assert ${BOUND}\)`, 'y');
+const PAIR_ATOM = new RegExp(String.raw`${SPACE}*\(([<>]=?) ${SHORT_VARIABLE} ${SHORT_VARIABLE}\)`, 'y');
+
+/** Reads the bodies of `assert` commands into a formula, pushing negations down to the comparisons. */
+export class AssertionReader {
+  private readonly terms: TermReader;
+  /** For a pair of variables, where their difference is among the formula's sums. */
+  private readonly differences = new Map<number, number>();
+
+  constructor(
+    private readonly tokens: Tokens,
+    private readonly declarations: Declarations,
+    private readonly formula: Formula,
+  ) {
+    this.terms = new TermReader(tokens, declarations);
+  }
+
+  /** Takes a whole `(assert (<= X_0 1.5))` or the like, if one comes next. */
+  takeBoundAssertion(): boolean {
+    return this.takeBound(BOUND_ASSERTION, 2, false);
+  }
+
+  readFormula(negated: boolean): void {
+    if (!this.takePlainAtom(negated)) this.readCompound(negated);
+  }
+
+  private takePlainAtom(negated: boolean): boolean {
+    return this.takeBound(BOUND_ATOM, 1, negated) || this.takePair(negated);
+  }
+
+  private takeBound(pattern: RegExp, closers: number, negated: boolean): boolean {
+    const { tokens } = this;
+    const match = tokens.take(pattern);
+    if (match === null) return false;
+    const variable = variableOf(match[2], match[3]);
+    if (!this.declarations.has(variable)) return this.putBack(match);
+    const kind = (variable & 1 ? OUTPUT_BOUND : INPUT_BOUND) | flagsOf(match[1], negated);
+    const literal = match[4];
+    this.formula.addLiteralBound(kind, variable >> 1, literal, +literal, tokens.position - closers - literal.length);
+    return true;
+  }
+
+  private takePair(negated: boolean): boolean {
+    const { tokens, declarations, formula } = this;
+    const match = tokens.take(PAIR_ATOM);
+    if (match === null) return false;
+    const left = variableOf(match[2], match[3]);
+    const right = variableOf(match[4], match[5]);
+    if (left === right || !declarations.has(left) || !declarations.has(right)) return this.putBack(match);
+    const key = left * 2 ** 26 + right;
+    let sumIndex = this.differences.get(key);
+    if (sumIndex === undefined) {
+      sumIndex = formula.sums.push(this.terms.subtract([sumOf(left), sumOf(right)])) - 1;
+      this.differences.set(key, sumIndex);
+    }
+    formula.addLinear(flagsOf(match[1], negated), sumIndex, tokens.position - 1);
+    return true;
+  }
+
+  private putBack(match: RegExpExecArray): false {
+    this.tokens.position = match.index;
+    return false;
+  }
+
+  private readCompound(negated: boolean): void {
+    const { tokens, formula } = this;
+    const token = tokens.next();
+    const offset = tokens.start;
+    if (token === 'true' || token === 'false') return formula.addConstant((token === 'true') !== negated, offset);
+    if (token !== '(') throw tokens.error(`expected a condition such as (<= X_0 1), found ${quote(token)}`);
+    const operator = tokens.next();
+    switch (operator) {
+      case 'and':
+      case 'or':
+        return this.readJunction(operator, negated, offset);
+      case 'not':
+        this.readFormula(!negated);
+        return tokens.expect(')', 'after the one operand of "not"');
+      case '=>':
+        return this.readImplication(negated, offset);
+      case '<':
+      case '<=':
+      case '>':
+      case '>=':
+      case '=':
+        return this.readComparisons(operator, negated, offset);
+      case 'assert':
+        throw tokens.error('"assert" inside an assertion; a ")" is missing before it');
+      default:
+        throw tokens.error(
+          `${quote(operator)} is not supported in a condition; use and, or, not, =>, <, <=, >, >= or =`,
+        );
+    }
+  }
+
+  private readJunction(operator: string, negated: boolean, offset: number): void {
+    const { tokens, formula } = this;
+    // An empty "or" is false, so a generator's empty loop would otherwise prove anything.
+    if (tokens.takeClose()) throw tokens.error(`"${operator}" has no operands`, offset);
+    const node = formula.open((operator === 'and') !== negated ? AND : OR, offset);
+    for (;;) {
+      if (this.takePlainAtom(negated)) continue;
+      if (tokens.takeClose()) return formula.close(node);
+      this.readCompound(negated);
+    }
+  }
+
+  /** `(=> a b)` is `(or (not a) b)`. */
+  private readImplication(negated: boolean, offset: number): void {
+    const node = this.formula.open(negated ? AND : OR, offset);
+    this.readFormula(!negated);
+    this.readFormula(negated);
+    this.tokens.expect(')', 'after the two operands of "=>"');
+    this.formula.close(node);
+  }
+
+  /** `(< a b c)` is `(and (< a b) (< b c))`, and `(= a b)` is `(and (<= a b) (>= a b))`. */
+  private readComparisons(operator: string, negated: boolean, offset: number): void {
+    const operands = this.terms.readOperands(operator, 2);
+    const node = this.formula.open(negated ? OR : AND, offset);
+    for (let right = 1; right < operands.length; right++) {
+      const pair = operands.slice(right - 1, right + 1);
+      // Read as a chain, "(<= X_0 1 000)" would be false and prove anything.
+      if (operands.length > 2 && pair.every(({ coefficients }) => coefficients.size === 0)) {
+        throw this.tokens.error(`"${operator}" has two constants in a row; is there a space inside a number?`, offset);
+      }
+      const difference = this.terms.subtract(pair);
+      for (const relation of operator === '=' ? ['<=', '>='] : [operator]) {
+        this.addComparison(difference, flagsOf(relation, negated), offset);
+      }
+    }
+    this.formula.close(node);
+  }
+
+  /** Adds the comparison of a sum with zero as the simplest kind of node that holds it. */
+  private addComparison(sum: LinearSum, flags: number, offset: number): void {
+    const { formula } = this;
+    const { coefficients, constant } = sum;
+    if (coefficients.size === 0) return formula.addConstant(holds(flags, sign(constant)), offset);
+    const [[variable, coefficient]] = coefficients;
+    if (coefficients.size === 1 && variable % 2 === 0) {
+      const bound = multiply(negate(constant), invert(coefficient));
+      this.requireInRange(bound, offset);
+      const kind = INPUT_BOUND | (sign(coefficient) > 0 ? flags : flags ^ AT_MOST);
+      return formula.addComputedBound(kind, variable >> 1, bound, offset);
+    }
+    for (const value of [constant, ...coefficients.values()]) this.requireInRange(value, offset);
+    formula.addLinear(flags, formula.sums.push(sum) - 1, offset);
+  }
+
+  private requireInRange(value: Rational, offset: number): void {
+    if (sign(value) === 0 || hasFullPrecision(toDouble(value))) return;
+    throw this.tokens.error(`a constant computed in this comparison ${OUT_OF_RANGE}`, offset);
+  }
+}
+
+/** For `<`, `<=`, `>` or `>=`. */
+function flagsOf(relation: string, negated: boolean): number {
+  const flags = relation === '<=' ? AT_MOST : relation === '>=' ? 0 : relation === '<' ? AT_MOST | STRICT : STRICT;
+  return negated ? flags ^ (AT_MOST | STRICT) : flags;
+}

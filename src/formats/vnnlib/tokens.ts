@@ -1,0 +1,93 @@
+import type { InputError } from '../../errors.js';
+import { MAX_NESTING_DEPTH } from '../../property/limits.js';
+import { quote, type TextFile } from '../text.js';
+
+/** The token at the end of the text. */
+export const END = '';
+
+const BLANK = /[ \t\n\r\f\v]*/y;
+const WORD = /[^ \t\n\r\f\v();"|]*/y;
+
+/** The word that starts at `offset`. */
+export function wordAt(text: string, offset: number): string {
+  WORD.lastIndex = offset;
+  WORD.test(text);
+  return text.slice(offset, WORD.lastIndex);
+}
+
+/** Splits S-expressions into parentheses, words, `"strings"` and `|quoted symbols|`, skipping `;` comments. */
+export class Tokens {
+  /** Where the last token starts. */
+  start = 0;
+  /** Where reading goes on. */
+  position = 0;
+  /** Where each unclosed parenthesis is. */
+  private readonly opened: number[] = [];
+
+  constructor(readonly file: TextFile) {}
+
+  /** The next token. `END` only comes outside all parentheses, and `)` only inside. */
+  next(): string {
+    const { text } = this.file;
+    const start = (this.start = this.skipBlank());
+    if (start === text.length) {
+      if (this.opened.length === 0) return END;
+      throw this.error('the file ends before this "(" is closed; it is truncated or lacks a ")"', this.opened[0]);
+    }
+    let token = text[start];
+    if (token === '(') {
+      if (this.opened.push(start) > MAX_NESTING_DEPTH) {
+        throw this.error(`parentheses are nested deeper than the limit of ${MAX_NESTING_DEPTH}`);
+      }
+    } else if (token === ')') {
+      if (this.opened.pop() === undefined) throw this.error('this ")" closes nothing');
+    } else if (token === '"' || token === '|') {
+      const end = text.indexOf(token, start + 1);
+      if (end < 0) throw this.error(`the ${token} that opens here is never closed`);
+      token = text.slice(start, end + 1);
+    } else {
+      token = wordAt(text, start);
+    }
+    this.position = start + token.length;
+    return token;
+  }
+
+  /** Takes the next token if it is `)`. */
+  takeClose(): boolean {
+    if (this.file.text[this.skipBlank()] !== ')') return false;
+    this.next();
+    return true;
+  }
+
+  expect(expected: string, context: string): void {
+    const token = this.next();
+    if (token !== expected) throw this.error(`expected "${expected}" ${context}, found ${quote(token)}`);
+  }
+
+  /** Takes several tokens at once if a sticky pattern matches here. Its parentheses must balance. */
+  take(pattern: RegExp): RegExpExecArray | null {
+    pattern.lastIndex = this.position;
+    const match = pattern.exec(this.file.text);
+    if (match !== null) this.position = pattern.lastIndex;
+    return match;
+  }
+
+  /** Moves past spaces and comments, and returns the new position. */
+  skipBlank(): number {
+    const { text } = this.file;
+    let { position } = this;
+    for (;;) {
+      if (text.charCodeAt(position) <= 32) {
+        BLANK.lastIndex = position;
+        BLANK.test(text);
+        position = BLANK.lastIndex;
+      }
+      if (text[position] !== ';') return (this.position = position);
+      position = text.indexOf('\n', position) + 1 || text.length;
+    }
+  }
+
+  error(problem: string, offset = this.start): InputError {
+    return this.file.error(problem, offset);
+  }
+}
