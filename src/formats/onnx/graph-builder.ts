@@ -1,0 +1,83 @@
+import type { Activation, GraphNode, Term } from '../../graph/graph.js';
+import { isFloat, type ElementType } from './element-types.js';
+import type { MemoryBudget } from './memory-budget.js';
+import { formatList, refuse } from './refusal.js';
+import { checkedSize, type Shape } from './shapes.js';
+import { checkNumbers } from './tensor.js';
+import type { Value, Variable } from './values.js';
+
+/** The shape and type of a tensor to be made. */
+export type Layout = Pick<Value, 'shape' | 'type'>;
+
+/** A union's members, each without the fields that the builder fills in. */
+type Unnamed<Node> = Node extends unknown ? Omit<Node, 'name' | 'size'> : never;
+
+/** Collects graph nodes in topological order. */
+export class GraphBuilder {
+  /** The name that new nodes get. */
+  nodeName = '';
+  private readonly nodes: GraphNode[] = [];
+  private readonly readsInput: boolean[] = [];
+
+  constructor(readonly budget: MemoryBudget) {}
+
+  input(shape: Shape, type: ElementType): Variable {
+    return this.add({ shape, type }, { kind: 'input' });
+  }
+
+  affine(layout: Layout, terms: readonly Term[], bias?: Float64Array): Variable {
+    return this.add(layout, bias ? { kind: 'affine', terms, bias } : { kind: 'affine', terms });
+  }
+
+  activation(operand: Variable, activation: Activation): Variable {
+    return this.add(operand, { kind: 'activation', source: operand.node, activation });
+  }
+
+  max(operand: Variable, shape: Shape, starts: Int32Array, members: Int32Array): Variable {
+    return this.add({ shape, type: operand.type }, { kind: 'max', source: operand.node, starts, members });
+  }
+
+  /** A constant becomes a node without terms, so that arithmetic which cannot be folded safely stays in the graph. */
+  variable(value: Value): Variable {
+    if (value.kind === 'variable') return value;
+    checkNumbers(value.data, 'a constant', false);
+    const bias = this.budget.doubles(checkedSize(value.shape));
+    bias.set(value.data);
+    return this.affine(value, [], bias);
+  }
+
+  dependsOnInput(value: Value): boolean {
+    return value.kind === 'variable' && this.readsInput[value.node];
+  }
+
+  /** The input and the nodes that feed `output`, which comes last. */
+  finish(output: Variable): GraphNode[] {
+    const isNeeded = this.nodes.map((_, index) => index === 0 || index === output.node);
+    for (let index = output.node; index > 0; index--) {
+      if (isNeeded[index]) for (const source of sourcesOf(this.nodes[index])) isNeeded[source] = true;
+    }
+    let kept = 0;
+    const newIndex = isNeeded.map((needed) => (needed ? kept++ : -1));
+    return this.nodes
+      .filter((_, index) => isNeeded[index])
+      .map((node) => {
+        if (node.kind === 'input') return node;
+        if (node.kind !== 'affine') return { ...node, source: newIndex[node.source] };
+        return { ...node, terms: node.terms.map(({ source, map }) => ({ source: newIndex[source], map })) };
+      });
+  }
+
+  private add({ shape, type }: Layout, node: Unnamed<GraphNode>): Variable {
+    const size = checkedSize(shape);
+    if (size === 0) refuse(`a tensor of shape ${formatList(shape)} has no elements`);
+    if (!isFloat(type)) refuse(`computing with ${type.name} tensors is not supported here, only with floating point`);
+    this.readsInput.push(node.kind === 'input' || sourcesOf(node).some((source) => this.readsInput[source]));
+    this.nodes.push({ ...node, name: this.nodeName, size });
+    return { kind: 'variable', shape, type, node: this.nodes.length - 1 };
+  }
+}
+
+function sourcesOf(node: Unnamed<GraphNode>): number[] {
+  if (node.kind === 'input') return [];
+  return node.kind === 'affine' ? node.terms.map((term) => term.source) : [node.source];
+}

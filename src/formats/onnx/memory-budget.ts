@@ -1,0 +1,29 @@
+import { MAX_IMPORT_BYTES } from './limits.js';
+import { refuse } from './refusal.js';
+
+/** Counts what an import allocates, so that a small file cannot ask for unbounded memory or time. */
+export class MemoryBudget {
+  private used = 0;
+
+  reserve(bytes: number): void {
+    this.used += bytes;
+    if (this.used > MAX_IMPORT_BYTES) {
+      refuse(`reading the network needs more than the limit of ${MAX_IMPORT_BYTES / 2 ** 20} MiB`);
+    }
+  }
+
+  indices(length: number): Int32Array {
+    this.reserve(4 * length);
+    return new Int32Array(length);
+  }
+
+  floats(length: number): Float32Array {
+    this.reserve(4 * length);
+    return new Float32Array(length);
+  }
+
+  doubles(length: number): Float64Array {
+    this.reserve(8 * length);
+    return new Float64Array(length);
+  }
+}

@@ -1,0 +1,137 @@
+import type { Term } from '../../../graph/graph.js';
+import { ADDITION, checkInteger, DIVISION, foldArithmetic, mapConstant, MULTIPLICATION } from '../fold.js';
+import type { GraphBuilder } from '../graph-builder.js';
+import type { Operator, OperatorCall } from '../operator-call.js';
+import { broadcastPicks, gatherTerm, spread } from '../rearrange.js';
+import { formatList, refuse } from '../refusal.js';
+import { broadcastShape, ones, resolveAxis, sameShape, sizeOf, type Shape } from '../shapes.js';
+import { accurateQuotient, exactConstant, isConstant, MAX_GRAPH_ROUNDINGS } from '../values.js';
+import type { Constant, Value, Variable } from '../values.js';
+
+export const ARITHMETIC_OPERATORS: Record<string, Operator> = {
+  Add: (call) => sum(call.graph, binaryOperands(call)),
+  Sub: (call) => sum(call.graph, binaryOperands(call), [1, -1]),
+  Sum: (call) => sum(call.graph, call.operands()),
+  Neg: (call) => negate(call.graph, call.input(0)),
+  Mul: multiply,
+  Div: (call) => divide(call.graph, binaryOperands(call)[0], { ...call.constant(1), shape: secondShape(call) }),
+  Mean: (call) => {
+    const operands = call.operands();
+    return divide(call.graph, sum(call.graph, operands), exactConstant(operands[0].type, [], [operands.length]));
+  },
+  BatchNormalization: batchNormalization,
+};
+
+export function binaryOperands(call: OperatorCall): [Value, Value] {
+  const [a, b] = call.operands(2);
+  return [a, { ...b, shape: secondShape(call) }];
+}
+
+/** Before operator set 7 only the second operand broadcasts, and it may be aligned with any axis of the first. */
+function secondShape(call: OperatorCall): Shape {
+  const [first, second] = [call.input(0).shape, call.input(1).shape];
+  if (call.opset >= 7) return second;
+  const broadcasts = call.flag('broadcast');
+  const axis = broadcasts && call.has('axis') ? resolveAxis(call.integer('axis'), first.length) : undefined;
+  call.ignore('axis');
+  const shape = axis === undefined ? second : [...second, ...ones(Math.max(first.length - axis - second.length, 0))];
+  const overhangs = axis !== undefined && axis + second.length > first.length && sizeOf(second) > 1;
+  if (overhangs || !sameShape(broadcasts ? broadcastShape([first, shape]) : shape, first)) {
+    refuse(`the shape ${formatList(second)} does not fit ${formatList(first)} in operator set ${call.opset}`);
+  }
+  return shape;
+}
+
+export function negate(graph: GraphBuilder, value: Value): Value {
+  if (isConstant(value)) return mapConstant(graph, value, (element) => checkInteger(-element, value.type));
+  return sum(graph, [value], [-1]);
+}
+
+function sum(graph: GraphBuilder, operands: readonly Value[], signs = ones(operands.length)): Value {
+  if (operands.length === 1 && signs[0] === 1) return operands[0];
+  const folded = operands.every(isConstant) && foldSum(graph, operands, signs);
+  if (folded) return folded;
+
+  const shape = broadcastShape(operands.map((operand) => operand.shape));
+  const terms: Term[] = [];
+  let bias: Float64Array | undefined;
+  operands.forEach((operand, index) => {
+    // Only one constant can be the bias, as adding them here could cancel.
+    if (isConstant(operand) && !bias) {
+      bias = spread(graph, signs[index] < 0 ? mapConstant(graph, operand, (element) => -element) : operand, shape);
+    } else {
+      terms.push(gatherTerm(graph, graph.variable(operand), broadcastPicks(graph, operand.shape, shape), signs[index]));
+    }
+  });
+  return graph.affine({ shape, type: operands[0].type }, terms, bias);
+}
+
+function foldSum(graph: GraphBuilder, operands: readonly Constant[], signs: readonly number[]): Constant | undefined {
+  const signed = operands.map((operand, index) => (signs[index] < 0 ? (negate(graph, operand) as Constant) : operand));
+  let total: Constant | undefined = signed[0];
+  for (const operand of signed.slice(1)) total &&= foldArithmetic(graph, ADDITION, total, operand);
+  return total;
+}
+
+function multiply(call: OperatorCall): Value {
+  const { graph } = call;
+  const [a, b] = binaryOperands(call);
+  const folded = isConstant(a) && isConstant(b) && foldArithmetic(graph, MULTIPLICATION, a, b);
+  if (folded) return folded;
+  if (isConstant(b)) return scale(graph, a, b);
+  return isConstant(a) ? scale(graph, b, a) : refuseProduct(call);
+}
+
+/** For a node whose first two inputs are both variables. */
+export function refuseProduct(call: OperatorCall): never {
+  for (const index of [0, 1]) if (!call.graph.dependsOnInput(call.input(index))) call.constant(index);
+  return refuse("the product of two tensors that depend on the network's input is not supported");
+}
+
+function divide(graph: GraphBuilder, dividend: Value, divisor: Constant): Value {
+  const folded = isConstant(dividend) && foldArithmetic(graph, DIVISION, dividend, divisor);
+  if (folded) return folded;
+  const reciprocal = mapConstant(graph, divisor, (element) => accurateQuotient(1, element));
+  return scale(graph, dividend, reciprocal);
+}
+
+function scale(graph: GraphBuilder, value: Value, factor: Constant, offset?: Constant): Variable {
+  const shape = broadcastShape([value.shape, factor.shape]);
+  const picks = broadcastPicks(graph, value.shape, shape);
+  const term = gatherTerm(graph, graph.variable(value), picks, spread(graph, factor, shape));
+  return graph.affine({ shape, type: value.type }, [term], offset && spread(graph, offset, shape));
+}
+
+/** Two nodes, because the single bias `offset − mean × factor` could cancel. */
+function batchNormalization(call: OperatorCall): Value {
+  const { graph, opset } = call;
+  call.ignore('momentum');
+  const isTraining = opset < 7 ? !call.flag('is_test') : opset >= 14 && call.flag('training_mode');
+  if (isTraining || call.node.outputs.slice(1).some(Boolean)) {
+    refuse('training mode is not supported; export the network in evaluation mode');
+  }
+  const operand = call.variable(0);
+  const [, channels = 1, ...spatial] = operand.shape;
+  const isPerChannel = opset >= 9 || call.flag('spatial', true);
+  const expected = isPerChannel ? [channels] : [channels, ...spatial];
+  const shape = operand.shape.length < 2 ? [] : isPerChannel ? [channels, ...ones(spatial.length)] : expected;
+  const [gain, offset, mean, variance] = [1, 2, 3, 4].map((index) => {
+    const parameter = call.weights(index);
+    if (!sameShape(parameter.shape, expected)) {
+      refuse(`${call.describeInput(index)} has the shape ${formatList(parameter.shape)}, not ${formatList(expected)}`);
+    }
+    return { ...parameter, shape };
+  });
+
+  const epsilon = call.float('epsilon', 1e-5);
+  // The root halves the error of the sum; the root and the quotient add one rounding each.
+  const roundings = gain.roundings + (variance.roundings + 1) / 2 + 2;
+  const mayCancel = variance.roundings > 0 && (epsilon < 0 || variance.data.some((element) => element < 0));
+  if (roundings > MAX_GRAPH_ROUNDINGS || mayCancel) refuse('its parameters cannot be folded accurately');
+  const factors = graph.budget.doubles(gain.data.length).map((_, index) => {
+    const squared = variance.data[index] + epsilon;
+    if (squared <= 0) refuse(`variance plus epsilon is ${squared} at index ${index}, but must be positive`);
+    return accurateQuotient(gain.data[index], Math.sqrt(squared));
+  });
+  return scale(graph, sum(graph, [operand, mean], [1, -1]), { ...gain, data: factors, roundings }, offset);
+}

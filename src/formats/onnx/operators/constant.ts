@@ -1,0 +1,124 @@
+import { BOOL, DOUBLE, elementType, FLOAT, INT64, isFloat, type ElementType } from '../element-types.js';
+import { checkInteger, combine, DIVISION, foldArithmetic, isSingle, mapConstant } from '../fold.js';
+import { scalarOf, type Operator, type OperatorCall } from '../operator-call.js';
+import { broadcast } from '../rearrange.js';
+import { refuse } from '../refusal.js';
+import { checkedSize, sizeOf } from '../shapes.js';
+import { exactConstant, isConstant, type Constant, type Value } from '../values.js';
+import { binaryOperands } from './arithmetic.js';
+
+/** Operators that make constants or work only on them, as the shape arithmetic of exporters does; and casts. */
+export const CONSTANT_OPERATORS: Record<string, Operator> = {
+  Constant: constant,
+  ConstantOfShape: (call) => {
+    const value = call.has('value') ? call.tensor('value') : exactConstant(FLOAT, [], [0]);
+    const scalar = exactConstant(value.type, [], [scalarOf(value, 'the attribute "value"')]);
+    const shape = call.integerInput(0);
+    checkedSize(shape);
+    return broadcast(call.graph, scalar, shape);
+  },
+  Shape: (call) => {
+    const { shape } = call.input(0);
+    const part = call.opset < 15 ? shape : shape.slice(call.integer('start', 0), call.integer('end', shape.length));
+    return exactConstant(INT64, [part.length], part);
+  },
+  Size: (call) => exactConstant(INT64, [], [sizeOf(call.input(0).shape)]),
+  Range: range,
+  Cast: (call) => cast(call, elementType(call.integer('to'))),
+  CastLike: (call) => cast(call, call.input(1).type),
+  Equal: comparison((a, b) => a === b),
+  Less: comparison((a, b) => a < b),
+  LessOrEqual: comparison((a, b) => a <= b),
+  Greater: comparison((a, b) => a > b),
+  GreaterOrEqual: comparison((a, b) => a >= b),
+  And: comparison((a, b) => a !== 0 && b !== 0),
+  Or: comparison((a, b) => a !== 0 || b !== 0),
+  Not: (call) => mapConstant(call.graph, call.exact(0), (value) => Number(value === 0)),
+  Floor: (call) => mapConstant(call.graph, call.exact(0), Math.floor),
+  Ceil: (call) => mapConstant(call.graph, call.exact(0), Math.ceil),
+  Mod: modulo,
+  Sqrt: squareRoot,
+  Reciprocal: (call) => {
+    const operand = call.weights(0);
+    const one = exactConstant(operand.type, [], [1]);
+    return foldArithmetic(call.graph, DIVISION, one, operand) ?? refuse('its result cannot be folded accurately');
+  },
+};
+
+function constant(call: OperatorCall): Constant {
+  if (call.has('value')) return call.tensor('value');
+  if (call.has('value_int')) return exactConstant(INT64, [], [call.integer('value_int')]);
+  if (call.has('value_float')) return exactConstant(FLOAT, [], [call.float('value_float', 0, { allowInfinity: true })]);
+  const integers = call.integers('value_ints');
+  const values = integers ?? call.floats('value_floats');
+  if (values) return exactConstant(integers ? INT64 : FLOAT, [values.length], values);
+  call.checkAllRead();
+  return refuse('the attribute "value" is missing');
+}
+
+function range(call: OperatorCall): Constant {
+  const [{ type }] = call.operands(3);
+  const [start, limit, step] = [0, 1, 2].map((index) => scalarOf(call.exact(index), call.describeInput(index)));
+  if (step === 0) refuse('its step is zero');
+  // On this grid every sum is exact in single precision, so it does not matter how a runtime accumulates.
+  const isOnGrid = (value: number): boolean =>
+    isFloat(type) ? Number.isInteger(value * 2 ** 8) && Math.abs(value) < 2 ** 15 : Math.abs(value) < 2 ** 50;
+  if (![start, limit, step].every(isOnGrid) || type.fromBits) {
+    refuse(`the range from ${start} to ${limit} in steps of ${step} depends on rounding`);
+  }
+  const shape = [Math.max(Math.ceil((limit - start) / step), 0)];
+  const data = call.graph.budget.doubles(checkedSize(shape));
+  for (let index = 0; index < data.length; index++) data[index] = start + index * step;
+  return exactConstant(type, shape, data);
+}
+
+function cast(call: OperatorCall, type: ElementType): Value {
+  // These concern 8-bit floats only.
+  call.ignore('saturate', 'round_mode');
+  const operand = call.input(0, { allowInfinity: true });
+  const from = operand.type;
+  if (from === type || (isFloat(from) && isFloat(type) && type.bytes > from.bytes)) return { ...operand, type };
+  if (!isConstant(operand)) refuse(`a cast from ${from.name} to ${type.name} changes values and is not supported`);
+  const convert = (value: number): number => {
+    if (type === BOOL) return Number(value !== 0);
+    if (!isFloat(type)) return checkInteger(Math.trunc(value), type);
+    if (type === DOUBLE) return value;
+    if (type === FLOAT) return Math.fround(value);
+    // Both 16-bit types hold these exactly.
+    if (Number.isInteger(value) && Math.abs(value) <= 256) return value;
+    return refuse(`the cast of ${value} to ${type.name} is not supported`);
+  };
+  const source = type === FLOAT && from === DOUBLE && operand.roundings === 0 ? operand : call.exact(0);
+  return { ...mapConstant(call.graph, source, convert), type };
+}
+
+function exactOperands(call: OperatorCall): [Constant, Constant] {
+  return [call.exact(0), { ...call.exact(1), shape: binaryOperands(call)[1].shape }];
+}
+
+function comparison(holds: (a: number, b: number) => boolean): Operator {
+  return (call) => ({ ...combine(call.graph, ...exactOperands(call), (a, b) => Number(holds(a, b))), type: BOOL });
+}
+
+function modulo(call: OperatorCall): Constant {
+  const followsDividend = call.flag('fmod');
+  const [dividend, divisor] = exactOperands(call);
+  if (isFloat(dividend.type) && !followsDividend) refuse('floating-point operands need the attribute "fmod" to be 1');
+  return combine(call.graph, dividend, divisor, (a, b) => {
+    if (b === 0) refuse('it divides by zero');
+    const remainder = a % b;
+    return followsDividend || remainder * b >= 0 ? remainder : remainder + b;
+  });
+}
+
+function squareRoot(call: OperatorCall): Constant {
+  const operand = call.weights(0);
+  let isExact = operand.roundings === 0 && operand.type.bytes >= 4;
+  const roots = mapConstant(call.graph, operand, (value) => {
+    if (value < 0) refuse(`it takes the root of ${value}`);
+    const root = Math.sqrt(value);
+    isExact &&= isSingle(root) && root * root === value;
+    return root;
+  });
+  return { ...roots, roundings: isExact ? 0 : operand.roundings / 2 + 1 };
+}

@@ -1,0 +1,106 @@
+import { ConvolutionMap } from '../../../graph/convolution-map.js';
+import type { Term } from '../../../graph/graph.js';
+import { DenseMap, type LinearMap } from '../../../graph/linear-map.js';
+import { mapConstant } from '../fold.js';
+import type { GraphBuilder } from '../graph-builder.js';
+import type { Operator, OperatorCall } from '../operator-call.js';
+import { broadcast, broadcastPicks, gatherTerm, permute, spread } from '../rearrange.js';
+import { formatList, refuse } from '../refusal.js';
+import { broadcastShape, checkedSize, sizeOf, type Shape } from '../shapes.js';
+import { accurateProduct, isConstant, type Constant, type Value } from '../values.js';
+import { refuseProduct } from './arithmetic.js';
+
+export const MATRIX_OPERATORS: Record<string, Operator> = { Gemm: gemm, MatMul: matMul };
+
+/** A stack of matrices, of which the product may use the transposes. */
+interface Factor {
+  readonly value: Value;
+  readonly isTransposed: boolean;
+}
+
+function gemm(call: OperatorCall): Value {
+  const { graph } = call;
+  if (call.opset < 7) call.ignore('broadcast');
+  const [left, right] = call.operands(2).map((value, index) => {
+    if (value.shape.length !== 2) {
+      refuse(`${call.describeInput(index)} has the shape ${formatList(value.shape)}, but must be a matrix`);
+    }
+    return { value, isTransposed: call.integer(index === 0 ? 'transA' : 'transB', 0) !== 0 };
+  });
+  const { shape, term } = product(call, left, right, call.float('alpha', 1));
+  const layout = { shape, type: left.value.type };
+  const beta = call.float('beta', 1);
+  if (!call.hasInput(2)) return graph.affine(layout, [term]);
+  const addend = call.input(2);
+  if (isConstant(addend))
+    return graph.affine(layout, [term], spread(graph, scaled(graph, call.weights(2), beta), shape));
+  return graph.affine(layout, [term, gatherTerm(graph, addend, broadcastPicks(graph, addend.shape, shape), beta)]);
+}
+
+function matMul(call: OperatorCall): Value {
+  const [a, b] = call.operands(2);
+  if (a.shape.length === 0 || b.shape.length === 0) refuse('a scalar cannot be multiplied as a matrix');
+  // A vector counts as one row on the left and as one column on the right; the result lacks that axis.
+  const [isRow, isColumn] = [a.shape.length === 1, b.shape.length === 1];
+  const left = { value: isRow ? { ...a, shape: [1, ...a.shape] } : a, isTransposed: false };
+  const right = { value: isColumn ? { ...b, shape: [...b.shape, 1] } : b, isTransposed: false };
+  const { shape, term } = product(call, left, right, 1);
+  const kept = shape.filter(
+    (_, axis) => !(isRow && axis === shape.length - 2) && !(isColumn && axis === shape.length - 1),
+  );
+  return call.graph.affine({ shape: kept, type: a.type }, [term]);
+}
+
+function product(call: OperatorCall, left: Factor, right: Factor, alpha: number): { shape: Shape; term: Term } {
+  const { graph } = call;
+  const [[rows, inner], [otherInner, columns]] = [matrixShape(left), matrixShape(right)];
+  if (inner !== otherInner) {
+    const shapes = [0, 1].map((index) => formatList(call.input(index).shape)).join(' and ');
+    refuse(`the shapes ${shapes} cannot be multiplied: the inner sizes are ${inner} and ${otherInner}`);
+  }
+  const stack = broadcastShape([left.value.shape.slice(0, -2), right.value.shape.slice(0, -2)]);
+  const shape = [...stack, rows, columns];
+  if (checkedSize(shape) * inner === 0) refuse('one of its operands has no elements');
+
+  const weightsAreRight = isConstant(right.value);
+  const [operand, factor] = weightsAreRight ? [left, right] : [right, left];
+  if (!isConstant(factor.value)) refuseProduct(call);
+  const upright = operand.isTransposed ? permute(graph, operand.value, [1, 0]) : operand.value;
+  const source = graph.variable(broadcast(graph, upright, [...stack, ...matrixShape(operand)])).node;
+
+  // On the right each row of the operand is a block; on the left each matrix is one, and its columns are positions.
+  const blockShape = weightsAreRight ? [...stack, rows] : stack;
+  let weights = scaled(graph, factor.value, alpha);
+  const [ownStack, matrix] = [weights.shape.slice(0, -2), weights.shape.slice(-2)];
+  const isShared = sizeOf(ownStack) === 1;
+  if (!isShared) {
+    const aligned = weightsAreRight ? [...ownStack, 1, ...matrix] : weights.shape;
+    weights = broadcast(graph, { ...weights, shape: aligned }, [...blockShape, ...matrix]);
+  }
+  const blocks = sizeOf(blockShape);
+  const positions = weightsAreRight ? 1 : columns;
+  graph.budget.reserve(24 * positions);
+  const stored = blockMap(weights, isShared ? blocks : 1, isShared ? 1 : blocks, positions);
+  return { shape, term: { source, map: weightsAreRight === factor.isTransposed ? stored : stored.transposed() } };
+}
+
+/** Applies matrices as they are stored to many vectors, which is a convolution with a kernel of size 1. */
+function blockMap({ shape, data }: Constant, batch: number, groups: number, positions: number): LinearMap {
+  const [rows, columns] = shape.slice(-2);
+  if (batch * groups * positions === 1) return new DenseMap(rows, columns, data);
+  const axes = [{ input: positions, output: positions, kernel: 1, stride: 1, dilation: 1, padding: 0 }];
+  return new ConvolutionMap(
+    { batch, groups, inputChannels: groups * columns, outputChannels: groups * rows, axes },
+    data,
+  );
+}
+
+function matrixShape({ value, isTransposed }: Factor): number[] {
+  return isTransposed ? value.shape.slice(-2).reverse() : value.shape.slice(-2);
+}
+
+function scaled(graph: GraphBuilder, constant: Constant, factor: number): Constant {
+  if (factor === 1) return constant;
+  const result = mapConstant(graph, constant, (value) => accurateProduct(factor, value));
+  return { ...result, roundings: constant.roundings + 1 };
+}

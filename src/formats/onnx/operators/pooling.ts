@@ -1,0 +1,206 @@
+import { SparseMap } from '../../../graph/linear-map.js';
+import { isFloat } from '../element-types.js';
+import { checkInteger } from '../fold.js';
+import type { GraphBuilder } from '../graph-builder.js';
+import type { Operator, OperatorCall } from '../operator-call.js';
+import { pickTable } from '../rearrange.js';
+import { formatList, refuse } from '../refusal.js';
+import { allAxes, checkedSize, resolveAxes, sizeOf, stridesOf, type Shape } from '../shapes.js';
+import { exactConstant, isConstant, type Constant, type Value, type Variable } from '../values.js';
+import { negate } from './arithmetic.js';
+import { readExtents, readWindows, slideWindow, spatialShape, type WindowAxis } from './windows.js';
+
+/** Reduces some axes of a tensor to a result of the given shape. */
+type Reducer = (graph: GraphBuilder, operand: Value, axes: readonly number[], shape: Shape) => Value;
+
+/** Element i of a result depends on the elements `members[starts[i] .. starts[i + 1]]` of its operand. */
+interface Groups {
+  readonly starts: Int32Array;
+  readonly members: Int32Array;
+}
+
+/** Operators that make one element out of each of many groups: pools and reductions. */
+export const POOLING_OPERATORS: Record<string, Operator> = {
+  MaxPool: (call) => {
+    // It concerns only the second output, the indices.
+    call.ignore('storage_order');
+    const { operand, shape, axes } = readPool(call);
+    const { starts, members } = windowGroups(call.graph, shape, axes);
+    return call.graph.max(operand, shape, starts, members);
+  },
+  AveragePool: averagePool,
+  GlobalAveragePool: globalPool(meanOverAxes),
+  GlobalMaxPool: globalPool(maxOverAxes),
+  ReduceSum: reduction(
+    13,
+    withIntegers(sumOverAxes, (a, b) => a + b),
+  ),
+  ReduceMean: reduction(18, meanOverAxes),
+  ReduceMax: reduction(18, withIntegers(maxOverAxes, Math.max)),
+  ReduceMin: reduction(18, withIntegers(minOverAxes, Math.min)),
+  ReduceProd: reduction(
+    18,
+    withIntegers(
+      () => refuse('it is supported only on integer constants'),
+      (a, b) => a * b,
+    ),
+  ),
+};
+
+function readPool(call: OperatorCall): { operand: Variable; shape: Shape; axes: WindowAxis[] } {
+  const operand = call.variable(0);
+  const spatial = spatialShape(operand.shape);
+  if (!call.has('kernel_shape')) refuse('the attribute "kernel_shape" is missing');
+  const roundUp = call.flag('ceil_mode');
+  const windows = readWindows(call, readExtents(call, 'kernel_shape', spatial.length, 1));
+  const axes = windows.map((window, axis) => slideWindow(window, spatial[axis], roundUp));
+  const shape = [...operand.shape.slice(0, 2), ...axes.map((axis) => axis.output)];
+  checkedSize(shape);
+  return { operand, shape, axes };
+}
+
+/** The first of a window's taps that fall into `from .. to`, and how many do. */
+function tapsWithin(axis: WindowAxis, position: number, from: number, to: number): { first: number; count: number } {
+  const origin = position * axis.stride - axis.padding;
+  const skipped = Math.max(0, Math.ceil((from - origin) / axis.dilation));
+  const reached = Math.min(axis.kernel, Math.ceil((to - origin) / axis.dilation));
+  return { first: origin + skipped * axis.dilation, count: reached - skipped };
+}
+
+/** Starts with one group for each channel, and adds the spatial axes one at a time. */
+function windowGroups(graph: GraphBuilder, shape: Shape, axes: readonly WindowAxis[]): Groups {
+  const channels = shape[0] * shape[1];
+  const starts = pickTable(graph, [channels + 1], [1]);
+  return axes.reduce((groups, axis) => extendGroups(graph, groups, axis), {
+    starts,
+    members: starts.subarray(0, channels),
+  });
+}
+
+function extendGroups(graph: GraphBuilder, outer: Groups, axis: WindowAxis): Groups {
+  const [firsts, counts] = [graph.budget.indices(axis.output), graph.budget.indices(axis.output)];
+  let taps = 0;
+  for (let position = 0; position < axis.output; position++) {
+    const { first, count } = tapsWithin(axis, position, 0, axis.input);
+    if (count < 1) refuse('one of its windows lies wholly in the padding');
+    firsts[position] = first;
+    counts[position] = count;
+    taps += count;
+  }
+  const outerCount = outer.starts.length - 1;
+  const members = graph.budget.indices(outer.members.length * taps);
+  const starts = graph.budget.indices(outerCount * axis.output + 1);
+  for (let group = 0, filled = 0; group < outerCount; group++) {
+    for (let position = 0; position < axis.output; position++) {
+      for (let member = outer.starts[group]; member < outer.starts[group + 1]; member++) {
+        const first = outer.members[member] * axis.input + firsts[position];
+        for (let tap = 0; tap < counts[position]; tap++) members[filled++] = first + tap * axis.dilation;
+      }
+      starts[group * axis.output + position + 1] = filled;
+    }
+  }
+  return { starts, members };
+}
+
+function averagePool(call: OperatorCall): Value {
+  const countsPadding = call.flag('count_include_pad');
+  const { operand, shape, axes } = readPool(call);
+  const groups = windowGroups(call.graph, shape, axes);
+  // What overhangs the padding under ceil_mode never counts.
+  const paddedCount = (element: number): number =>
+    axes.reduceRight((count, axis) => {
+      const position = element % axis.output;
+      element = Math.floor(element / axis.output);
+      return count * tapsWithin(axis, position, -axis.padding, axis.input + axis.paddingAfter).count;
+    }, 1);
+  if (sizeOf(axes.map((axis) => axis.kernel)) > Number.MAX_SAFE_INTEGER) refuse('its window is too large to count');
+  return sumGroups(call.graph, operand, shape, groups, (element, size) =>
+    countsPadding ? paddedCount(element) : size,
+  );
+}
+
+function sumGroups(
+  graph: GraphBuilder,
+  operand: Variable,
+  shape: Shape,
+  { starts, members }: Groups,
+  divisor: (element: number, groupSize: number) => number,
+): Variable {
+  const weights = graph.budget.doubles(members.length);
+  for (let element = 0; element + 1 < starts.length; element++) {
+    weights.fill(1 / divisor(element, starts[element + 1] - starts[element]), starts[element], starts[element + 1]);
+  }
+  const map = new SparseMap(sizeOf(operand.shape), starts, members, weights);
+  return graph.affine({ shape, type: operand.type }, [{ source: operand.node, map }]);
+}
+
+function axisGroups(graph: GraphBuilder, shape: Shape, axes: readonly number[]): Groups {
+  const kept = allAxes(shape).filter((axis) => !axes.includes(axis));
+  const order = [...kept, ...axes.toSorted((a, b) => a - b)];
+  const strides = stridesOf(shape);
+  const members = pickTable(
+    graph,
+    order.map((axis) => shape[axis]),
+    order.map((axis) => strides[axis]),
+  );
+  const groupSize = sizeOf(axes.map((axis) => shape[axis]));
+  if (members.length === 0) refuse(`a tensor of shape ${formatList(shape)} has no elements`);
+  return { starts: graph.budget.indices(members.length / groupSize + 1).map((_, group) => group * groupSize), members };
+}
+
+function sumOverAxes(graph: GraphBuilder, operand: Value, axes: readonly number[], shape: Shape): Value {
+  return sumGroups(graph, graph.variable(operand), shape, axisGroups(graph, operand.shape, axes), () => 1);
+}
+
+function meanOverAxes(graph: GraphBuilder, operand: Value, axes: readonly number[], shape: Shape): Value {
+  return sumGroups(graph, graph.variable(operand), shape, axisGroups(graph, operand.shape, axes), (_, size) => size);
+}
+
+export function maxOverAxes(graph: GraphBuilder, operand: Value, axes: readonly number[], shape: Shape): Value {
+  const { starts, members } = axisGroups(graph, operand.shape, axes);
+  return graph.max(graph.variable(operand), shape, starts, members);
+}
+
+function minOverAxes(graph: GraphBuilder, operand: Value, axes: readonly number[], shape: Shape): Value {
+  return negate(graph, maxOverAxes(graph, negate(graph, operand), axes, shape));
+}
+
+/** Adds the folding of integer constants, for shape arithmetic. */
+function withIntegers(onFloats: Reducer, operation: (a: number, b: number) => number): Reducer {
+  return (graph, operand, axes, shape): Value | Constant => {
+    if (!isConstant(operand) || isFloat(operand.type)) return onFloats(graph, operand, axes, shape);
+    const { type, data } = operand;
+    const { starts, members } = axisGroups(graph, operand.shape, axes);
+    const results = graph.budget.doubles(starts.length - 1).map((_, group) => {
+      let result = data[members[starts[group]]];
+      for (let member = starts[group] + 1; member < starts[group + 1]; member++) {
+        result = checkInteger(operation(checkInteger(result, type), checkInteger(data[members[member]], type)), type);
+      }
+      return result;
+    });
+    return exactConstant(type, shape, results);
+  };
+}
+
+function globalPool(reduce: Reducer): Operator {
+  return (call) => {
+    const operand = call.input(0);
+    if (operand.shape.length < 3) refuse(`its input of shape ${formatList(operand.shape)} has no spatial axis`);
+    const shape = operand.shape.map((extent, axis) => (axis < 2 ? extent : 1));
+    return reduce(call.graph, operand, allAxes(shape).slice(2), shape);
+  };
+}
+
+/** The axes are an input from operator set `axesInputSince` on. */
+function reduction(axesInputSince: number, reduce: Reducer): Operator {
+  return (call) => {
+    const operand = call.input(0);
+    const keepsAxes = call.flag('keepdims', true);
+    const noneMeansNone = call.opset >= axesInputSince && call.flag('noop_with_empty_axes');
+    const listed = resolveAxes(call.optionalList('axes', 1, axesInputSince) ?? [], operand.shape.length);
+    if (listed.length === 0 && noneMeansNone) return operand;
+    const axes = listed.length > 0 ? listed : allAxes(operand.shape);
+    const shape = operand.shape.flatMap((extent, axis) => (!axes.includes(axis) ? [extent] : keepsAxes ? [1] : []));
+    return reduce(call.graph, operand, axes, shape);
+  };
+}

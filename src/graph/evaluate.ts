@@ -1,0 +1,67 @@
+import type { ActivationNode, AffineNode, Graph, GraphNode, MaxNode } from './graph.js';
+
+type Round = (value: number) => number;
+
+/**
+ * The network's output. With `f32` the input, every weight, product and partial sum is rounded to single precision
+ * and the bias is added last, as in a plain runtime. An overflow shows as an infinity or NaN.
+ */
+export function evaluateGraph(graph: Graph, input: ArrayLike<number>, precision: 'f32' | 'f64'): Float64Array {
+  const { size } = graph.nodes[0];
+  if (input.length !== size) throw new RangeError(`the network has ${size} inputs, not ${input.length}`);
+  const round: Round = precision === 'f32' ? Math.fround : (value) => value;
+  const values: Float64Array[] = [];
+  const evaluate = (node: GraphNode): Float64Array => {
+    switch (node.kind) {
+      case 'input':
+        return Float64Array.from(input).map(round);
+      case 'affine':
+        return evaluateAffine(node, values, round);
+      case 'activation':
+        return evaluateActivation(node, values[node.source], round);
+      case 'max':
+        return evaluateMax(node, values[node.source]);
+    }
+  };
+  for (const node of graph.nodes) values.push(evaluate(node));
+  return values[graph.output];
+}
+
+function evaluateAffine({ size, terms, bias }: AffineNode, values: Float64Array[], round: Round): Float64Array {
+  const sums = new Float64Array(size);
+  for (const { source, map } of terms) {
+    const operand = values[source];
+    const columns = new Int32Array(map.widestRow);
+    const weights = new Float64Array(map.widestRow);
+    for (let row = 0; row < size; row++) {
+      const count = map.readRow(row, columns, weights, 0);
+      let sum = sums[row];
+      for (let entry = 0; entry < count; entry++) {
+        sum = round(sum + round(round(weights[entry]) * operand[columns[entry]]));
+      }
+      sums[row] = sum;
+    }
+  }
+  return bias ? sums.map((sum, row) => round(sum + round(bias[row]))) : sums;
+}
+
+function evaluateActivation({ activation }: ActivationNode, operand: Float64Array, round: Round): Float64Array {
+  switch (activation.name) {
+    case 'relu':
+      return operand.map((value) => Math.max(value, 0));
+    case 'leakyRelu':
+      return operand.map((value, index) => (value < 0 ? round(round(activation.slopes[index]) * value) : value));
+    case 'clip':
+      return operand.map((value) => Math.min(Math.max(value, round(activation.lower)), round(activation.upper)));
+  }
+}
+
+function evaluateMax({ size, starts, members }: MaxNode, operand: Float64Array): Float64Array {
+  const maxima = new Float64Array(size).fill(-Infinity);
+  for (let index = 0; index < size; index++) {
+    for (let member = starts[index]; member < starts[index + 1]; member++) {
+      maxima[index] = Math.max(maxima[index], operand[members[member]]);
+    }
+  }
+  return maxima;
+}
