@@ -1,3 +1,4 @@
+import { HashIndex, mix } from './hash-index.js';
 import type { Box, Region } from './property.js';
 import type { Sides } from './sides.js';
 
@@ -7,8 +8,7 @@ export class BoxTable {
   private readonly outer: Box<Float64Array>;
   private readonly inner: Box<Float32Array>;
   private readonly outerBits: Box<Int32Array>;
-  /** An open-addressed hash table of box numbers plus one. */
-  private readonly slots: Int32Array;
+  private readonly index: HashIndex;
 
   constructor(
     private readonly inputCount: number,
@@ -18,21 +18,19 @@ export class BoxTable {
     this.outer = { lower: new Float64Array(length), upper: new Float64Array(length) };
     this.inner = { lower: new Float32Array(length), upper: new Float32Array(length) };
     this.outerBits = { lower: new Int32Array(this.outer.lower.buffer), upper: new Int32Array(this.outer.upper.buffer) };
-    this.slots = new Int32Array(2 * capacity);
+    this.index = new HashIndex(capacity);
   }
 
   /** The number of the box that `sides` round to. New boxes count up from 0. */
   numberOf(sides: Sides): number {
-    const { outer, inner, slots } = this;
+    const { outer, inner } = this;
     const start = this.count * this.inputCount;
     sides.roundOutward(outer.lower, outer.upper, start);
     sides.roundInward(inner.lower, inner.upper, start);
-    let slot = this.capacity === 1 ? 0 : this.hash(start) % slots.length;
-    for (; slots[slot] !== 0; slot = (slot + 1) % slots.length) {
-      if (this.areEqual((slots[slot] - 1) * this.inputCount, start)) return slots[slot] - 1;
-    }
-    slots[slot] = ++this.count;
-    return this.count - 1;
+    const hash = this.capacity === 1 ? 0 : this.hash(start);
+    const box = this.index.numberOf(hash, (other) => this.areEqual(other * this.inputCount, start));
+    if (box === this.count) this.count++;
+    return box;
   }
 
   region(box: number, clauses: Region['clauses']): Region {
@@ -52,7 +50,7 @@ export class BoxTable {
     for (let word = 2 * start; word < 2 * (start + this.inputCount); word++) {
       hash = mix(mix(hash ^ lower[word]) ^ upper[word]);
     }
-    return hash >>> 1;
+    return hash;
   }
 
   private areEqual(first: number, second: number): boolean {
@@ -63,9 +61,4 @@ export class BoxTable {
     }
     return true;
   }
-}
-
-function mix(word: number): number {
-  const product = Math.imul(word ^ (word >>> 16), 0x9e3779b1) + 1;
-  return product ^ (product >>> 15);
 }

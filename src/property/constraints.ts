@@ -1,5 +1,5 @@
 import { AT_MOST, LINEAR, type Formula, type LinearSum, type Variable } from './formula.js';
-import type { Clause, Constraint, LinearForm } from './property.js';
+import type { Constraint, LinearForm } from './property.js';
 import { toDouble } from './rational.js';
 
 /** Constraints that differ only in their constant. */
@@ -13,7 +13,8 @@ type Term = readonly [Variable, number];
 
 /** Rounds comparisons to constraints and numbers them, so that equal constraints are one object. */
 export class ConstraintTable {
-  private readonly constraints: Constraint[] = [];
+  /** By id. */
+  readonly constraints: Constraint[] = [];
   private readonly families = new Map<string, Family>();
   // These two spare most atoms the string key. Both are keyed by a node's operand and direction.
   private readonly boundFamilies = new Map<number, Family>();
@@ -35,23 +36,6 @@ export class ConstraintTable {
     let family = this.boundFamilies.get(key);
     if (!family) this.boundFamilies.set(key, (family = this.familyOf([[2 * operand + 1, direction]])));
     return this.idIn(family, -direction * nearest[atom]);
-  }
-
-  /** The clauses for lists of ids, without repeats in a clause or among the clauses. */
-  clausesOf(idLists: readonly (readonly number[])[]): Clause[] {
-    // An empty clause is always met, which makes the others redundant.
-    if (idLists.some((ids) => ids.length === 0)) return [[]];
-    const seen = new Set<number | string>();
-    const clauses: Clause[] = [];
-    for (const written of idLists) {
-      const ids = written.length > 1 ? [...new Set(written)] : written;
-      const key = ids.length > 1 ? ids.toSorted((a, b) => a - b).join() : ids[0];
-      if (seen.has(key)) continue;
-      seen.add(key);
-      clauses.push(ids.map((id) => this.constraints[id]));
-    }
-    // A copy has no spare capacity, which counts with a million regions.
-    return clauses.slice();
   }
 
   private idOfSum({ coefficients, constant }: LinearSum, direction: number): number {

@@ -44,7 +44,7 @@ export function conjoin(a: ExpansionSize, b: ExpansionSize): ExpansionSize {
 
 function sizeOf(formula: Formula, node: number, ignored: number): ExpansionSize {
   const { kinds, operands } = formula;
-  if (!(kinds[node] & (AND | OR))) return { disjuncts: 1, atoms: kinds[node] & ignored ? 0 : 1 };
+  if (formula.next(node) === node + 1) return { disjuncts: 1, atoms: kinds[node] & ignored ? 0 : 1 };
   const isOr = kinds[node] === OR;
   let disjuncts = isOr ? 0 : 1;
   let atoms = 0;

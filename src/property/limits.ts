@@ -10,10 +10,13 @@ export const MAX_EXACT_BITS = 2 ** 14;
 export const MAX_VARIABLE_INDEX = 2 ** 24 - 1;
 
 /** Disjuncts, once every `or` is multiplied out. */
-export const MAX_DISJUNCTS = 2 ** 23;
+export const MAX_DISJUNCTS = 2 ** 22;
 
 /** Comparisons summed over those disjuncts; the input bounds common to all of them are not counted. */
 export const MAX_EXPANDED_COMPARISONS = 2 ** 25;
+
+/** Choices among the `or`s that bound inputs, counted before equal boxes are grouped. */
+export const MAX_BOXES = 2 ** 21;
 
 /** Boxes times inputs. Each side takes 24 bytes. */
 export const MAX_BOX_SIDES = 2 ** 25;

@@ -1,9 +1,10 @@
 import type { InputError } from '../errors.js';
 import { BoxTable } from './boxes.js';
+import { ClauseTable } from './clauses.js';
 import { ConstraintTable } from './constraints.js';
 import { collectConjuncts, conjoin, disjunctsOf, expansionSize } from './disjuncts.js';
 import { FALSE, INPUT_BOUND, ROOT, type Formula } from './formula.js';
-import { MAX_BOX_SIDES, MAX_DISJUNCTS, MAX_EXPANDED_COMPARISONS } from './limits.js';
+import { MAX_BOXES, MAX_BOX_SIDES, MAX_DISJUNCTS, MAX_EXPANDED_COMPARISONS } from './limits.js';
 import type { Region } from './property.js';
 import { Sides, UNBOUNDED } from './sides.js';
 
@@ -37,10 +38,12 @@ export function splitConjunction(formula: Formula, inputCount: number): Conjunct
 export function expandRegions(formula: Formula, conjunction: Conjunction): Region[] {
   const { commonSides, commonAtoms, boxOrs, otherOrs } = conjunction;
   const inputCount = commonSides.lower.length;
-  const boxes = new BoxTable(inputCount, countBoxesWithinLimits(formula, conjunction));
-  const constraints = new ConstraintTable(formula);
+  const { boxCount, disjunctCount } = countWithinLimits(formula, conjunction);
+  const boxes = new BoxTable(inputCount, boxCount);
+  const table = new ConstraintTable(formula);
+  const clauses = new ClauseTable(table.constraints, disjunctCount);
   const isPossible = (atoms: readonly number[]): boolean => atoms.every((atom) => formula.kinds[atom] !== FALSE);
-  const idsOf = (atoms: readonly number[]): number[] => atoms.map((atom) => constraints.idOf(atom));
+  const idsOf = (atoms: readonly number[]): number[] => atoms.map((atom) => table.idOf(atom));
 
   const contradicted = commonSides.findEmpty();
   if (contradicted >= 0) throw emptySideError(formula, commonSides, contradicted, '');
@@ -51,7 +54,8 @@ export function expandRegions(formula: Formula, conjunction: Conjunction): Regio
     if (isPossible(atoms)) alternatives.push(idsOf(atoms));
   }
 
-  const idListsByBox: number[][][] = [];
+  if (alternatives.length === 0) return [];
+
   const sides = new Sides(formula, inputCount);
   let firstEmpty: InputError | undefined;
   for (const atoms of disjunctsOf(formula, boxOrs)) {
@@ -65,37 +69,40 @@ export function expandRegions(formula: Formula, conjunction: Conjunction): Regio
       continue;
     }
     const ids = idsOf(others);
-    const idLists = alternatives.map((alternative) => ids.concat(alternative));
     const box = boxes.numberOf(sides);
-    if (box === idListsByBox.length) idListsByBox.push(idLists);
-    else for (const list of idLists) idListsByBox[box].push(list);
+    for (const alternative of alternatives) clauses.add(box, ids.concat(alternative));
   }
-  if (firstEmpty && idListsByBox.length === 0) throw firstEmpty;
-  if (alternatives.length === 0) return [];
-  return idListsByBox.map((idLists, box) => boxes.region(box, constraints.clausesOf(idLists)));
+  if (firstEmpty && clauses.byBox.length === 0) throw firstEmpty;
+  return clauses.byBox.map((ofBox, box) => boxes.region(box, ofBox));
 }
 
-/** The most boxes there can be. Refuses a formula whose expansion would pass a limit. */
-function countBoxesWithinLimits(formula: Formula, { commonSides, commonAtoms, boxOrs, otherOrs }: Conjunction): number {
+/** The most boxes and disjuncts there can be. Refuses a formula whose expansion would pass a limit. */
+function countWithinLimits(
+  formula: Formula,
+  { commonSides, commonAtoms, boxOrs, otherOrs }: Conjunction,
+): { boxCount: number; disjunctCount: number } {
   const boxSize = expansionSize(formula, boxOrs);
   const otherSize = conjoin(expansionSize(formula, otherOrs), { disjuncts: 1, atoms: commonAtoms.length });
   const boxCount = boxSize.disjuncts;
+  const disjunctCount = boxCount * otherSize.disjuncts;
   const inputCount = commonSides.lower.length;
   const refusal = (excess: string): InputError => {
     const ors = [...boxOrs, ...otherOrs];
     const last = ors.length > 0 ? formula.offsets[ors.reduce((a, b) => Math.max(a, b))] : undefined;
     return formula.origin.error(`multiplying out every "or" gives more than the limit of ${excess}`, last);
   };
-  if (boxCount * otherSize.disjuncts > MAX_DISJUNCTS) throw refusal(`${MAX_DISJUNCTS} disjuncts`);
+  if (disjunctCount > MAX_DISJUNCTS) throw refusal(`${MAX_DISJUNCTS} disjuncts`);
+  if (boxCount > MAX_BOXES) throw refusal(`${MAX_BOXES} boxes`);
   if (boxCount * inputCount > MAX_BOX_SIDES) {
     throw refusal(`${MAX_BOX_SIDES} box sides (${boxCount} boxes of ${inputCount} inputs)`);
   }
   // A box's bounds are handled once, but its other atoms are copied for every alternative.
-  const copied = expansionSize(formula, boxOrs, INPUT_BOUND).atoms * (otherSize.disjuncts - 1);
+  const copies = otherSize.disjuncts - 1;
+  const copied = copies === 0 ? 0 : copies * expansionSize(formula, boxOrs, INPUT_BOUND).atoms;
   if (boxSize.atoms + copied + boxCount * otherSize.atoms > MAX_EXPANDED_COMPARISONS) {
     throw refusal(`${MAX_EXPANDED_COMPARISONS} comparisons`);
   }
-  return boxCount;
+  return { boxCount, disjunctCount };
 }
 
 /** `disjunct` is a node that locates the disjunct, if there are several. */

@@ -22,9 +22,9 @@ import type { Tokens } from './tokens.js';
 export const SPACE = String.raw`[ \t\r\n]`;
 export const SHORT_VARIABLE = String.raw`([XY])_(0|[1-9]\d{0,6})`;
 const SHORT_NUMBER = String.raw`-?\d{1,40}(?:\.\d{1,80})?(?:[eE][+-]?0?\d\d?)?`;
-const BOUND = String.raw`\(([<>]=?) ${SHORT_VARIABLE} (${SHORT_NUMBER})\)`;
+const BOUND = String.raw`\(([<>]=?)${SPACE}+${SHORT_VARIABLE}${SPACE}+(${SHORT_NUMBER})\)`;
 const BOUND_ATOM = new RegExp(`${SPACE}*${BOUND}`, 'y');
-const BOUND_ASSERTION = new RegExp(String.raw`${SPACE}*\(assert ${BOUND}\)`, 'y');
+const BOUND_ASSERTION = new RegExp(String.raw`${SPACE}*\(assert${SPACE}*${BOUND}\)`, 'y');
 const PAIR_ATOM = new RegExp(String.raw`${SPACE}*\(([<>]=?) ${SHORT_VARIABLE} ${SHORT_VARIABLE}\)`, 'y');
 
 /** Reads the bodies of `assert` commands into a formula, pushing negations down to the comparisons. */

@@ -32,7 +32,7 @@ export class Tokens {
     const start = (this.start = this.skipBlank());
     if (start === text.length) {
       if (this.opened.length === 0) return END;
-      throw this.error('the file ends before this "(" is closed; it is truncated or lacks a ")"', this.opened[0]);
+      throw this.unclosedError();
     }
     let token = text[start];
     if (token === '(') {
@@ -47,6 +47,7 @@ export class Tokens {
       token = text.slice(start, end + 1);
     } else {
       token = wordAt(text, start);
+      if (start + token.length === text.length && this.opened.length > 0) throw this.unclosedError();
     }
     this.position = start + token.length;
     return token;
@@ -89,5 +90,9 @@ export class Tokens {
 
   error(problem: string, offset = this.start): InputError {
     return this.file.error(problem, offset);
+  }
+
+  private unclosedError(): InputError {
+    return this.error('the file ends before this "(" is closed; it is truncated or lacks a ")"', this.opened[0]);
   }
 }
