@@ -47,13 +47,9 @@ function allocate(type: ElementType, size: number, budget: MemoryBudget): Number
 
 /** Refuses NaN, and infinities unless they are allowed. */
 export function checkNumbers(data: Numbers, description: string, allowInfinity: boolean): void {
-  for (let index = firstNonFinite(data, 0); index < data.length; index = firstNonFinite(data, index + 1)) {
-    if (!allowInfinity || Number.isNaN(data[index])) refuse(`${description} holds ${data[index]} at index ${index}`);
-  }
-}
-
-function firstNonFinite(data: Numbers, from: number): number {
-  let index = from;
-  while (index < data.length && data[index] * 0 === 0) index++;
-  return index;
+  const forbidden = allowInfinity ? [NaN] : [NaN, Infinity, -Infinity];
+  // Three native scans finish before a loop would have been compiled.
+  if (!forbidden.some((value) => data.includes(value))) return;
+  const index = data.findIndex((value) => forbidden.includes(value));
+  refuse(`${description} holds ${data[index]} at index ${index}`);
 }

@@ -67,7 +67,8 @@ function parametricRelu(call: OperatorCall): Value {
 }
 
 function extremum(graph: GraphBuilder, operands: readonly Value[], which: 'min' | 'max'): Value {
-  if (operands.every(isConstant)) return operands.reduce((a, b) => combine(graph, a, b, Math[which]));
+  if (operands.every(isConstant))
+    return operands.reduce((a, b) => combine(graph, a, b, which === 'max' ? Math.max : Math.min));
   if (operands.length === 1) return operands[0];
   const shape = broadcastShape(operands.map((operand) => operand.shape));
 

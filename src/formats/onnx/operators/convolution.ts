@@ -1,8 +1,7 @@
 import { ConvolutionMap, type ConvolutionAxis } from '../../../graph/convolution-map.js';
 import type { Operator, OperatorCall } from '../operator-call.js';
-import { spread } from '../rearrange.js';
 import { formatList, refuse } from '../refusal.js';
-import { checkedSize, ones, sameShape, type Shape } from '../shapes.js';
+import { checkedSize, sameShape, sizeOf, type Shape } from '../shapes.js';
 import type { Value } from '../values.js';
 import {
   padsToSame,
@@ -58,7 +57,12 @@ function channelBias(call: OperatorCall, shape: Shape): Float64Array {
   const bias = call.weights(2);
   const channels = shape[1];
   if (!sameShape(bias.shape, [channels])) refuse(`the bias has the shape ${formatList(bias.shape)}, not [${channels}]`);
-  return spread(call.graph, { ...bias, shape: [channels, ...ones(shape.length - 2)] }, shape);
+  const positions = sizeOf(shape.slice(2));
+  const data = call.graph.budget.doubles(sizeOf(shape));
+  for (let plane = 0; plane < shape[0] * channels; plane++) {
+    data.fill(bias.data[plane % channels], plane * positions, (plane + 1) * positions);
+  }
+  return data;
 }
 
 /** The axes of the forward convolution, whose output is the ConvTranspose's input. */

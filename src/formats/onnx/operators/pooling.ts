@@ -6,9 +6,9 @@ import type { Operator, OperatorCall } from '../operator-call.js';
 import { pickTable } from '../rearrange.js';
 import { formatList, refuse } from '../refusal.js';
 import { allAxes, checkedSize, resolveAxes, sizeOf, stridesOf, type Shape } from '../shapes.js';
-import { exactConstant, isConstant, type Constant, type Value, type Variable } from '../values.js';
+import { exactConstant, isConstant, type Value, type Variable } from '../values.js';
 import { negate } from './arithmetic.js';
-import { readExtents, readWindows, slideWindow, spatialShape, type WindowAxis } from './windows.js';
+import { padsToSame, readExtents, readWindows, slideWindow, spatialShape, type WindowAxis } from './windows.js';
 
 /** Reduces some axes of a tensor to a result of the given shape. */
 type Reducer = (graph: GraphBuilder, operand: Value, axes: readonly number[], shape: Shape) => Value;
@@ -53,6 +53,9 @@ function readPool(call: OperatorCall): { operand: Variable; shape: Shape; axes: 
   if (!call.has('kernel_shape')) refuse('the attribute "kernel_shape" is missing');
   const roundUp = call.flag('ceil_mode');
   const windows = readWindows(call, readExtents(call, 'kernel_shape', spatial.length, 1));
+  // ONNX Runtime pads a pool as if it were not dilated.
+  const dilated = windows.find((window) => padsToSame(window) && window.span > window.kernel);
+  if (dilated) refuse(`runtimes disagree on "auto_pad" ${dilated.autoPad} with "dilations"; give explicit "pads"`);
   const axes = windows.map((window, axis) => slideWindow(window, spatial[axis], roundUp));
   const shape = [...operand.shape.slice(0, 2), ...axes.map((axis) => axis.output)];
   checkedSize(shape);
@@ -167,7 +170,7 @@ function minOverAxes(graph: GraphBuilder, operand: Value, axes: readonly number[
 
 /** Adds the folding of integer constants, for shape arithmetic. */
 function withIntegers(onFloats: Reducer, operation: (a: number, b: number) => number): Reducer {
-  return (graph, operand, axes, shape): Value | Constant => {
+  return (graph, operand, axes, shape) => {
     if (!isConstant(operand) || isFloat(operand.type)) return onFloats(graph, operand, axes, shape);
     const { type, data } = operand;
     const { starts, members } = axisGroups(graph, operand.shape, axes);
