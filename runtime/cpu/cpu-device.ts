@@ -1,0 +1,100 @@
+import { availableParallelism } from 'node:os';
+import { checkedRange } from '../device.js';
+import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, Read, Workspace } from '../device.js';
+import { bindArguments, type Kernel } from '../kernel.js';
+import { compile, enableRelaxedSimd } from './compile.js';
+import { Heap, type Span } from './heap.js';
+import { Pool, type Step } from './pool.js';
+import { hostileRounding, type RoundingMode } from './rounding.js';
+import type { TranslateOptions } from './translate/emitter.js';
+
+export interface CpuOptions {
+  /** Counting the caller's. One for each core by default. */
+  readonly threads?: number;
+  /** Tests only: round as badly as WGSL allows, and trap on overflow and on access outside a buffer. */
+  readonly hostile?: RoundingMode;
+  readonly relaxedSimd?: boolean;
+  readonly memoryBytes?: number;
+}
+
+interface CpuBuffer extends DeviceBuffer {
+  readonly address: number;
+}
+
+/** More threads than this seldom find a group each. */
+const MAX_DEFAULT_THREADS = 16;
+
+/** Runs WGSL kernels as WebAssembly SIMD on threads that share one memory. */
+export class CpuDevice implements Device {
+  readonly info: DeviceInfo;
+  readonly pool: Pool;
+  private readonly heap: Heap;
+  private readonly translateOptions: TranslateOptions;
+  private readonly kernelIds = new Map<Kernel, number>();
+  private lastRun: Promise<unknown> = Promise.resolve();
+
+  constructor(options: CpuOptions = {}) {
+    const { hostile } = options;
+    const threads = hostile ? 1 : (options.threads ?? Math.min(availableParallelism(), MAX_DEFAULT_THREADS));
+    const relaxedSimd = options.relaxedSimd !== false && enableRelaxedSimd();
+    this.translateOptions = { relaxedSimd, hostile: hostile !== undefined };
+    this.heap = new Heap(options.memoryBytes);
+    this.pool = new Pool(this.heap.memory, threads, hostile && hostileRounding(hostile));
+    this.info = {
+      executor: 'cpu',
+      name: `WebAssembly SIMD${relaxedSimd ? ' with FMA' : ''}, ${threads} thread${threads > 1 ? 's' : ''}`,
+      software: false,
+      maxBufferBytes: 2 ** 30,
+      parallelGroups: threads,
+    };
+  }
+
+  workspace(): Workspace {
+    const spans: Span[] = [];
+    const buffer = (content: number | ArrayBufferView): CpuBuffer => {
+      const bytes = typeof content === 'number' ? content : content.byteLength;
+      const span = this.heap.allocate(bytes);
+      spans.push(span);
+      const created = { bytes, address: span.address };
+      if (typeof content !== 'number') this.write(created, content);
+      return created;
+    };
+    const record = (kernel: Kernel, args: Arguments): Dispatch & Step => {
+      const { buffers, params, items, slots } = bindArguments(kernel, args);
+      const extents = (buffers as CpuBuffer[]).flatMap(({ address, bytes }) => [address, bytes]);
+      const { address } = buffer(Uint32Array.of(...extents, ...params));
+      return { kernel, items, slots, kernelId: this.kernelId(kernel), record: address, cost: undefined };
+    };
+    return { buffer, record, dispose: () => spans.splice(0).forEach((span) => this.heap.free(span)) };
+  }
+
+  write(buffer: DeviceBuffer, data: ArrayBufferView, byteOffset = 0): void {
+    this.view({ buffer, byteOffset, bytes: data.byteLength }).set(
+      new Uint8Array(data.buffer, data.byteOffset, data.byteLength),
+    );
+  }
+
+  run(dispatches: readonly Dispatch[], groups: number, reads: readonly Read[] = []): Promise<ArrayBuffer[]> {
+    const result = this.lastRun.then(async () => {
+      await this.pool.run(dispatches as readonly (Dispatch & Step)[], groups);
+      return reads.map((read) => new Uint8Array(this.view(read)).buffer);
+    });
+    this.lastRun = result.catch(() => undefined);
+    return result;
+  }
+
+  destroy(): void {
+    this.pool.destroy();
+  }
+
+  private view(range: Read): Uint8Array {
+    const [offset, bytes] = checkedRange(range);
+    return this.heap.bytes((range.buffer as CpuBuffer).address + offset, bytes);
+  }
+
+  private kernelId(kernel: Kernel): number {
+    const id = this.kernelIds.get(kernel) ?? this.pool.addKernel(compile(kernel, this.translateOptions));
+    this.kernelIds.set(kernel, id);
+    return id;
+  }
+}

@@ -1,0 +1,62 @@
+import { DeviceError } from '../device.js';
+import { MAX_PAGES, PAGE_BYTES } from './translate/wasm.js';
+
+export interface Span {
+  readonly address: number;
+  readonly size: number;
+}
+
+const CACHE_LINE = 64;
+const GROWTH_PAGES = 256;
+
+/** First-fit allocation in the memory that all threads share. */
+export class Heap {
+  readonly memory = new WebAssembly.Memory({ initial: GROWTH_PAGES, maximum: MAX_PAGES, shared: true });
+  /** Sorted by address. The first page stays unused, so that no address below a buffer wraps around. */
+  private readonly gaps: Span[];
+  /** Memory from here on has never been handed out: it is zero, and costs nothing until it is touched. */
+  private untouched = PAGE_BYTES;
+
+  constructor(limit = (MAX_PAGES - 1) * PAGE_BYTES) {
+    this.gaps = [{ address: PAGE_BYTES, size: limit - PAGE_BYTES }];
+  }
+
+  bytes(address: number, length: number): Uint8Array {
+    return new Uint8Array(this.memory.buffer, address, length);
+  }
+
+  /** Zero-filled. */
+  allocate(bytes: number): Span {
+    const size = Math.ceil(Math.max(bytes, 1) / CACHE_LINE) * CACHE_LINE;
+    const index = this.gaps.findIndex((gap) => gap.size >= size);
+    if (index < 0 || !this.reach(this.gaps[index].address + size)) {
+      throw new DeviceError('out-of-memory', `the CPU executor has no room for ${bytes} more bytes`);
+    }
+    const { address, size: available } = this.gaps[index];
+    this.gaps.splice(index, 1, ...(available > size ? [{ address: address + size, size: available - size }] : []));
+    this.bytes(address, Math.max(0, Math.min(size, this.untouched - address))).fill(0);
+    this.untouched = Math.max(this.untouched, address + size);
+    return { address, size };
+  }
+
+  free(span: Span): void {
+    const { gaps } = this;
+    let first = gaps.findLastIndex((gap) => gap.address < span.address) + 1;
+    let last = first;
+    let [start, end] = [span.address, span.address + span.size];
+    if (gaps[last]?.address === end) end += gaps[last++].size;
+    if (first > 0 && gaps[first - 1].address + gaps[first - 1].size === start) start = gaps[--first].address;
+    gaps.splice(first, last - first, { address: start, size: end - start });
+  }
+
+  private reach(end: number): boolean {
+    const pages = this.memory.buffer.byteLength / PAGE_BYTES;
+    const missing = Math.ceil(end / PAGE_BYTES) - pages;
+    try {
+      if (missing > 0) this.memory.grow(Math.min(missing + GROWTH_PAGES, MAX_PAGES - pages));
+      return true;
+    } catch {
+      return false;
+    }
+  }
+}

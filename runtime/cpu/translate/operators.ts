@@ -1,0 +1,157 @@
+import { RoundedOperation } from '../rounding.js';
+import { asPlain, constant, type Emitter, type Plain } from './emitter.js';
+import { isAbstract, plain, typeName, Unsupported, type Element } from './types.js';
+import { Op, simd, Simd } from './wasm.js';
+
+/** Opcodes for f32, u32 and i32 scalars, then for vectors of each; 0 where there is none. */
+type Opcodes = readonly [number, number, number, number, number, number];
+
+interface BinaryOperator {
+  readonly opcodes: Opcodes;
+  readonly fold: (a: number, b: number) => number | boolean;
+  readonly rounded?: RoundedOperation;
+  readonly compares?: true;
+}
+
+const BINARY: Readonly<Record<string, BinaryOperator>> = {
+  '+': { opcodes: [0x92, 0x6a, 0x6a, 0xe4, 0xae, 0xae], fold: (a, b) => a + b, rounded: RoundedOperation.add },
+  '-': { opcodes: [0x93, 0x6b, 0x6b, 0xe5, 0xb1, 0xb1], fold: (a, b) => a - b, rounded: RoundedOperation.subtract },
+  '*': { opcodes: [0x94, 0x6c, 0x6c, 0xe6, 0xb5, 0xb5], fold: (a, b) => a * b, rounded: RoundedOperation.multiply },
+  '/': { opcodes: [0x95, 0x6e, 0x6d, 0xe7, 0, 0], fold: (a, b) => a / b, rounded: RoundedOperation.divide },
+  '%': { opcodes: [0, 0x70, 0x6f, 0, 0, 0], fold: (a, b) => a % b },
+  '&': { opcodes: [0, 0x71, 0x71, 0, 0x4e, 0x4e], fold: (a, b) => a & b },
+  '|': { opcodes: [0, 0x72, 0x72, 0, 0x50, 0x50], fold: (a, b) => a | b },
+  '^': { opcodes: [0, 0x73, 0x73, 0, 0x51, 0x51], fold: (a, b) => a ^ b },
+  '<<': { opcodes: [0, 0x74, 0x74, 0, 0, 0], fold: (a, b) => a * 2 ** b },
+  '>>': { opcodes: [0, 0x76, 0x75, 0, 0, 0], fold: (a, b) => Math.floor(a / 2 ** b) },
+  '==': { opcodes: [0x5b, 0x46, 0x46, 0x41, 0x37, 0x37], fold: (a, b) => a === b, compares: true },
+  '!=': { opcodes: [0x5c, 0x47, 0x47, 0x42, 0x38, 0x38], fold: (a, b) => a !== b, compares: true },
+  '<': { opcodes: [0x5d, 0x49, 0x48, 0x43, 0x3a, 0x39], fold: (a, b) => a < b, compares: true },
+  '>': { opcodes: [0x5e, 0x4b, 0x4a, 0x44, 0x3c, 0x3b], fold: (a, b) => a > b, compares: true },
+  '<=': { opcodes: [0x5f, 0x4d, 0x4c, 0x45, 0x3e, 0x3d], fold: (a, b) => a <= b, compares: true },
+  '>=': { opcodes: [0x60, 0x4f, 0x4e, 0x46, 0x40, 0x3f], fold: (a, b) => a >= b, compares: true },
+};
+
+/** Small enough that a static offset of this many elements cannot overflow an address. */
+const MAX_STATIC_ADDEND = 1024;
+
+/** Brings operands to one type: abstract numbers take the others' element type, scalars are broadcast. */
+export function unify(out: Emitter, operands: readonly Plain[]): Plain[] {
+  const elements = operands.map((operand) => operand.type.element);
+  const element = elements.find((each) => !isAbstract(each)) ?? (elements.includes('float') ? 'float' : 'int');
+  const vector = operands.some((operand) => operand.type.vector);
+  return operands.map((operand) => {
+    const converted = asPlain(out.coerce(operand, plain(element, operand.type.vector)));
+    return vector ? out.splat(converted) : converted;
+  });
+}
+
+/** Gives an abstract number the type that it has when nothing else decides. */
+export function concrete(value: Plain): Plain {
+  if (value.kind !== 'constant' || !isAbstract(value.type.element)) return value;
+  return constant(value.type.element === 'int' ? 'i32' : 'f32', value.value, value.type.vector);
+}
+
+/** The operation as the executor's hostile mode does it. */
+export function roundedByHost(out: Emitter, operation: RoundedOperation, operands: readonly Plain[]): Plain {
+  const none = constant('f32', 0);
+  return out.laneWise(operands, ([a, b = none, c = none]) =>
+    out.compute(plain('f32'), constant('u32', operation), a, b, c, Op.call, 0),
+  );
+}
+
+/** An operand of an exact operation, which a GPU may still flush to zero. */
+export function maybeFlushed(out: Emitter, value: Plain): Plain {
+  const flushes = out.options.hostile && value.type.element === 'f32';
+  return flushes ? roundedByHost(out, RoundedOperation.flush, [value]) : value;
+}
+
+export function binary(out: Emitter, symbol: string, left: Plain, right: Plain): Plain {
+  if (symbol === '<<' || symbol === '>>') right = convert(out, right, left.type.element);
+  const [a, b] = unify(out, [left, right]);
+  const { element, vector } = a.type;
+  const { opcodes, fold, rounded, compares } = BINARY[symbol];
+  const resultElement = compares ? 'bool' : element;
+  const floating = element === 'f32' || element === 'float';
+
+  if (a.kind === 'constant' && b.kind === 'constant') {
+    const wraps = symbol === '*' && (element === 'u32' || element === 'i32');
+    const value = wraps ? Math.imul(a.value, b.value) : Number(fold(a.value, b.value));
+    return constant(resultElement, floating ? value : Math.trunc(value), vector);
+  }
+  if (floating && out.options.hostile && rounded !== undefined) return roundedByHost(out, rounded, [a, b]);
+
+  const opcode = opcodes[(floating ? 0 : element === 'i32' ? 2 : 1) + (vector ? 3 : 0)];
+  if (!opcode && vector) return out.laneWise([a, b], ([x, y]) => binary(out, symbol, x, y));
+  if (!opcode) throw new Unsupported(`${symbol} on ${typeName(a.type)}`);
+  if (!floating && (symbol === '/' || symbol === '%')) return out.compute(a.type, a, safeDivisor(out, a, b), opcode);
+
+  const operands = [a, b].map((operand) => maybeFlushed(out, operand));
+  const result = out.compute(plain(resultElement, vector), ...operands, vector ? simd(opcode) : opcode);
+  const addsConstant = symbol === '+' && element === 'u32' && !vector && a.kind === 'local' && b.kind === 'constant';
+  if (!addsConstant || b.value > MAX_STATIC_ADDEND) return result;
+  return { ...result, sum: { base: a.sum?.base ?? a, addend: (a.sum?.addend ?? 0) + b.value } };
+}
+
+/** Where WebAssembly would trap, WGSL gives what dividing by 1 gives. */
+function safeDivisor(out: Emitter, dividend: Plain, divisor: Plain): Plain {
+  if (divisor.kind === 'constant' && divisor.value > 0) return divisor;
+  const overflows = [
+    dividend,
+    constant('i32', -(2 ** 31)),
+    Op.i32Eq,
+    divisor,
+    constant('i32', -1),
+    Op.i32Eq,
+    Op.i32And,
+  ];
+  const traps = [divisor, Op.i32Eqz, ...(divisor.type.element === 'i32' ? [...overflows, Op.i32Or] : [])];
+  return out.compute(divisor.type, constant('i32', 1), divisor, ...traps, Op.select);
+}
+
+export function unary(out: Emitter, symbol: string, value: Plain): Plain {
+  const { element, vector } = value.type;
+  if (symbol === '-') {
+    if (value.kind === 'constant') return constant(element, -value.value, vector);
+    if (element === 'f32') return out.compute(value.type, value, vector ? simd(0xe1) : 0x8c);
+    return binary(out, '-', constant(element, 0), value);
+  }
+  if (symbol === '!') return binary(out, '^', value, constant('bool', 1));
+  if (symbol === '~') return binary(out, '^', value, constant(element, -1));
+  throw new Unsupported('pointers');
+}
+
+export function select(out: Emitter, ifFalse: Plain, ifTrue: Plain, condition: Plain): Plain {
+  const [no, yes] = unify(out, [ifFalse, ifTrue]).map(concrete);
+  if (condition.type.element !== 'bool') throw new Unsupported(`a condition of type ${typeName(condition.type)}`);
+  if (condition.kind === 'constant') return condition.value ? yes : no;
+  if (!condition.type.vector) return out.compute(yes.type, yes, no, condition, Op.select);
+  if (!yes.type.vector) throw new Unsupported('select between scalars by a vector');
+  return out.compute(yes.type, yes, no, condition, out.options.relaxedSimd ? Simd.relaxedLaneSelect : Simd.bitselect);
+}
+
+/** A value constructor such as `f32(x)` or `vec4u(v)`. */
+export function convert(out: Emitter, value: Plain, to: Element): Plain {
+  const { element: from, vector } = value.type;
+  const type = plain(to, vector);
+  if (from === to) return value;
+  if (to === 'bool') return binary(out, '!=', value, constant(from, 0));
+  if (from === 'bool') return select(out, constant(to, 0, vector), constant(to, 1, vector), value);
+  if (value.kind === 'constant') return constant(to, to === 'f32' ? value.value : Math.trunc(value.value), vector);
+  if (to === 'f32') {
+    return out.compute(type, value, vector ? simd(from === 'u32' ? 0xfb : 0xfa) : from === 'u32' ? 0xb3 : 0xb2);
+  }
+  if (from !== 'f32') return out.compute(type, value);
+  return out.compute(type, value, vector ? simd(to === 'u32' ? 0xf9 : 0xf8) : [0xfc, to === 'u32' ? 1 : 0]);
+}
+
+export function bitcast(out: Emitter, given: Plain, to: Element): Plain {
+  const value = concrete(given);
+  const { element, vector } = value.type;
+  const sameRegister = vector || (element === 'f32') === (to === 'f32');
+  return out.compute(
+    plain(to, vector),
+    value,
+    sameRegister ? [] : to === 'f32' ? Op.f32ReinterpretI32 : Op.i32ReinterpretF32,
+  );
+}

@@ -1,0 +1,25 @@
+import { receiveMessageOnPort, workerData, type MessagePort } from 'node:worker_threads';
+import { Board, instantiate, Word, type KernelFunction } from './board.js';
+
+/** Waking a sleeping thread takes longer than many jobs do, so an idle worker polls for a while first. */
+const POLLS_BEFORE_SLEEP = 50_000;
+
+const { shared, memory, modules } = workerData as {
+  shared: SharedArrayBuffer;
+  memory: WebAssembly.Memory;
+  modules: MessagePort;
+};
+
+const kernels: KernelFunction[] = [];
+const board = new Board(shared, (id) => {
+  while (kernels.length <= id)
+    kernels.push(instantiate(receiveMessageOnPort(modules)!.message as WebAssembly.Module, memory));
+  return kernels[id];
+});
+
+for (;;) {
+  board.work();
+  let polls = 0;
+  while (polls < POLLS_BEFORE_SLEEP && Atomics.load(board.control, Word.unclaimed) === 0) polls++;
+  if (polls === POLLS_BEFORE_SLEEP) Atomics.wait(board.control, Word.unclaimed, 0);
+}

@@ -1,0 +1,85 @@
+import type { Kernel } from './kernel.js';
+
+/**
+ * Runs WGSL kernels over a grid of `items` × `slots` × `groups` invocations (x, y, z).
+ *
+ * Groups must be independent: no invocation reads what one of another group writes in the same `run`. An executor
+ * may therefore take one group through all the dispatches before it starts on the next.
+ */
+export interface Device {
+  readonly info: DeviceInfo;
+  workspace(): Workspace;
+  write(buffer: DeviceBuffer, data: ArrayBufferView, byteOffset?: number): void;
+  /** One submission: runs the dispatches in order, then reads back. Rejects unless all of it took place. */
+  run(dispatches: readonly Dispatch[], groups: number, reads?: readonly Read[]): Promise<ArrayBuffer[]>;
+  destroy(): void;
+}
+
+export interface DeviceInfo {
+  readonly executor: 'cpu' | 'gpu';
+  readonly name: string;
+  /** A GPU driver that runs on the processor. */
+  readonly software: boolean;
+  readonly maxBufferBytes: number;
+  /** How many groups it takes to keep the device busy. */
+  readonly parallelGroups: number;
+}
+
+/** Owns buffers and recorded dispatches, and frees them together. */
+export interface Workspace {
+  /** A buffer of zeros of that many bytes, or a copy of the data. */
+  buffer(content: number | ArrayBufferView): DeviceBuffer;
+  record(kernel: Kernel, args: Arguments): Dispatch;
+  dispose(): void;
+}
+
+export interface DeviceBuffer {
+  readonly bytes: number;
+}
+
+/**
+ * The kernel's storage buffers and the members of its `Params`, by name; others are ignored.
+ * `items` and `slots` (1 if absent) also size the grid.
+ */
+export interface Arguments {
+  readonly items: number;
+  readonly slots?: number;
+  readonly [name: string]: number | DeviceBuffer | undefined;
+}
+
+export interface Dispatch {
+  readonly kernel: Kernel;
+  readonly items: number;
+  readonly slots: number;
+}
+
+export interface Read {
+  readonly buffer: DeviceBuffer;
+  readonly byteOffset?: number;
+  readonly bytes?: number;
+}
+
+/** WebGPU's limit on a grid's slots and groups. */
+export const MAX_GRID_SIDE = 65535;
+
+export type DeviceFault = 'unavailable' | 'lost' | 'rejected' | 'out-of-memory' | 'faulty';
+
+/** The device could not do what was asked. Nothing that it returned for that work may be used. */
+export class DeviceError extends Error {
+  override readonly name = 'DeviceError';
+
+  constructor(
+    readonly fault: DeviceFault,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** The byte range that a read or write covers, checked against its buffer. */
+export function checkedRange({ buffer, byteOffset = 0, bytes = buffer.bytes - byteOffset }: Read): [number, number] {
+  if (byteOffset < 0 || bytes < 0 || byteOffset + bytes > buffer.bytes || byteOffset % 4 || bytes % 4) {
+    throw new RangeError(`${bytes} bytes at ${byteOffset} do not fit a buffer of ${buffer.bytes}`);
+  }
+  return [byteOffset, bytes];
+}

@@ -1,0 +1,88 @@
+import { MAX_GRID_SIDE, type Arguments, type DeviceBuffer } from './device.js';
+
+/** Plain WGSL with entry point `main`, storage buffers in group 0 and one uniform of type `Params`. */
+export interface Kernel {
+  readonly name: string;
+  readonly source: string;
+  readonly buffers: readonly BufferBinding[];
+  readonly paramsBinding: number;
+  readonly params: readonly Param[];
+  readonly workgroupSize: number;
+}
+
+export interface BufferBinding {
+  readonly name: string;
+  readonly binding: number;
+  readonly writable: boolean;
+}
+
+export interface Param {
+  readonly name: string;
+  readonly type: 'u32' | 'i32' | 'f32';
+}
+
+const STORAGE = /@binding\((\d+)\)\s*var<storage(?:,\s*(\w+))?>\s*(\w+)/g;
+const UNIFORM = /@binding\((\d+)\)\s*var<uniform>\s*\w+\s*:\s*Params\b/;
+
+/** Reads a kernel's interface off its source, which is the only place where it is stated. */
+export function defineKernel(name: string, source: string): Kernel {
+  const code = source.replace(/\/\/.*/g, '');
+  const find = (pattern: RegExp, what: string): string => {
+    const match = pattern.exec(code);
+    if (!match) throw new Error(`${name}: a kernel needs ${what}`);
+    return match[1];
+  };
+  const members = find(/struct Params\s*\{([^}]*)\}/, 'a struct Params').matchAll(/(\w+)\s*:\s*([^,\s]+)/g);
+  return {
+    name,
+    source,
+    buffers: [...code.matchAll(STORAGE)].map(([, binding, access, buffer]) => ({
+      name: buffer,
+      binding: Number(binding),
+      writable: access === 'read_write',
+    })),
+    paramsBinding: Number(find(UNIFORM, 'a uniform of type Params')),
+    params: [...members].map(([, member, type]) => {
+      if (type === 'u32' || type === 'i32' || type === 'f32') return { name: member, type };
+      throw new Error(`${name}: Params.${member} must be u32, i32 or f32`);
+    }),
+    workgroupSize: Number(find(/@workgroup_size\((\d+)\)/, 'a one-dimensional @workgroup_size')),
+  };
+}
+
+export interface BoundArguments {
+  /** In the order of `kernel.buffers`. */
+  readonly buffers: DeviceBuffer[];
+  readonly params: Uint32Array<ArrayBuffer>;
+  readonly items: number;
+  readonly slots: number;
+}
+
+/** Checks the arguments by WebGPU's rules, so that every executor refuses the same mistakes. */
+export function bindArguments(kernel: Kernel, args: Arguments): BoundArguments {
+  const { items, slots = 1 } = args;
+  if (slots > MAX_GRID_SIDE || items > MAX_GRID_SIDE * kernel.workgroupSize) {
+    throw new RangeError(`${kernel.name}: a grid of ${items} × ${slots} is too large`);
+  }
+  const buffers = kernel.buffers.map(({ name }) => {
+    const buffer = args[name];
+    if (typeof buffer !== 'object') throw new TypeError(`${kernel.name}: buffer ${name} is missing`);
+    return buffer;
+  });
+  kernel.buffers.forEach(({ name, writable }, index) => {
+    if (writable && buffers.some((other, at) => at !== index && other === buffers[index])) {
+      throw new TypeError(`${kernel.name}: writable buffer ${name} is bound twice`);
+    }
+  });
+  const params = new Uint32Array(kernel.params.length);
+  const floats = new Float32Array(params.buffer);
+  kernel.params.forEach(({ name, type }, index) => {
+    const value = name === 'slots' ? slots : args[name];
+    const fits = type === 'f32' ? Number.isFinite(value) : Number.isInteger(value);
+    if (typeof value !== 'number' || !fits || (type === 'u32' && value < 0)) {
+      throw new TypeError(`${kernel.name}: parameter ${name} must be a ${type}`);
+    }
+    (type === 'f32' ? floats : params)[index] = value;
+  });
+  return { buffers, params, items, slots };
+}

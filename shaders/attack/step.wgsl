@@ -1,0 +1,43 @@
+// Keeps each lane's point if it is the best yet, then takes one projected sign step with momentum:
+//
+//   momentum = friction * momentum + gradient
+//   position = clamp(position - rate * width * sign(momentum))
+//
+//   item                  input * QUADS + quad
+//   arena                 [block][neuron][quad]: the gradient in, the new point out
+//   walkers, best_points  [block][input][quad]
+
+${common/lanes}
+${common/ranges}
+${common/walker}
+
+struct Params {
+  items: u32,
+  neurons: u32,
+  rate: f32,
+  friction: f32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read> ranges: array<StoredRange>;
+@group(0) @binding(2) var<storage, read> standings: array<Standing>;
+@group(0) @binding(3) var<storage, read_write> arena: array<vec4f>;
+@group(0) @binding(4) var<storage, read_write> walkers: array<Walker>;
+@group(0) @binding(5) var<storage, read_write> best_points: array<vec4f>;
+
+@compute @workgroup_size(64)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  let base = id.z * params.neurons * QUADS;
+  let point_base = id.z * params.items;
+  if (id.x >= params.items) { return; }
+  let at = point_base + id.x;
+  let walker = walkers[at];
+  best_points[at] = select(best_points[at], walker.position, standings[id.z * QUADS + id.x % QUADS].improved > ZERO);
+
+  let range = range_at(id.z, id.x);
+  let momentum = params.friction * walker.momentum + arena[base + id.x];
+  let stride = params.rate * (range.upper - range.lower);
+  let position = clamp(walker.position - stride * sign(momentum), range.lower, range.upper);
+  walkers[at] = Walker(position, momentum);
+  arena[base + id.x] = position;
+}

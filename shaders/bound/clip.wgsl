@@ -1,0 +1,36 @@
+// Cuts from each lane's box the part that its linear bound already proves. The objective is at least
+// lower + |pull| * (the distance of an input from the side where the bound is attained), so only points within
+// -lower / |pull| of that side are left.
+//
+//   item   input * QUADS + quad
+//   error  the distance is stretched by 2^-18, and by 2^-20 of the box's magnitude for the final addition
+
+${common/lanes}
+${common/ranges}
+${common/bound}
+
+struct Params {
+  items: u32,
+  neurons: u32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read> arena: array<vec4f>;
+@group(0) @binding(2) var<storage, read> bounds: array<Bound>;
+@group(0) @binding(3) var<storage, read_write> ranges: array<Range>;
+
+const LEAST = vec4f(0x1p-60);
+
+@compute @workgroup_size(32)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  if (id.x >= params.items) { return; }
+  let at = id.z * params.neurons * QUADS + id.x;
+  let pull = arena[at];
+  let range = ranges[at];
+  let shortfall = -bounds[id.z * QUADS + id.x % QUADS].lower;
+  let usable = (shortfall >= ZERO) & (shortfall < vec4f(CAP)) & (abs(pull) > LEAST);
+  let magnitude = max(abs(range.lower), abs(range.upper));
+  let distance = shortfall / max(abs(pull), LEAST) * (1.0 + 0x1p-18) + magnitude * 0x1p-20 + LEAST;
+  ranges[at].upper = select(range.upper, min(range.upper, range.lower + distance), usable & (pull > ZERO));
+  ranges[at].lower = select(range.lower, max(range.lower, range.upper - distance), usable & (pull < ZERO));
+}

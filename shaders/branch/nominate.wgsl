@@ -1,0 +1,38 @@
+// Finds the best score of one list within each stretch of ReLUs: the first half of an arg-max.
+//
+//   item      stretch * QUADS + quad
+//   scores    [block][list][dual][quad]
+//   nominees  [block][stretch][quad]
+//   loops     at most 2048 steps
+
+${common/lanes}
+
+struct Nominee {
+  score: vec4f,
+  relu: vec4f,
+}
+
+struct Params {
+  items: u32,
+  dual_count: u32,
+  relus: u32,
+  stretch: u32,
+  list: u32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read> scores: array<vec4f>;
+@group(0) @binding(2) var<storage, read_write> nominees: array<Nominee>;
+
+@compute @workgroup_size(32)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  if (id.x >= params.items) { return; }
+  let base = (2u * id.z + params.list) * params.dual_count * QUADS + id.x % QUADS;
+  let first = id.x / QUADS * params.stretch;
+  var best = Nominee(-ONE, -ONE);
+  for (var relu = first; relu < min(first + params.stretch, params.relus); relu++) {
+    let score = scores[base + relu * QUADS];
+    best = Nominee(max(best.score, score), select(best.relu, vec4f(f32(relu)), score > best.score));
+  }
+  nominees[id.z * params.items + id.x] = best;
+}

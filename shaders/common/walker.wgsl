@@ -1,0 +1,12 @@
+// One input of an attack's point.
+struct Walker {
+  position: vec4f,
+  momentum: vec4f,
+}
+
+// How a lane's attack stands. Its loss is the largest g of its clause, so a loss of at most 0 is a counterexample.
+struct Standing {
+  best_loss: vec4f,
+  // 1 where the current point is the best yet, else 0.
+  improved: vec4f,
+}

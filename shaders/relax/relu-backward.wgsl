@@ -1,0 +1,54 @@
+// Back-substitutes through a layer's ReLUs, in place: nu = slope * pull - phase * beta.
+//
+// A ReLU has one dual variable: its lower slope alpha while it is whole, its multiplier beta once it is split.
+//
+//   item                  relu * QUADS + quad
+//   arena                 [block][neuron][quad]: `pull` in, nu out
+//   pulls, duals, phases  [block][dual][quad]
+//   error                 none that matters: bound/terms.wgsl holds for any nu
+
+${common/lanes}
+${common/ranges}
+${common/relu-line}
+
+struct Params {
+  items: u32,
+  slots: u32,
+  neurons: u32,
+  dual_count: u32,
+  first_neuron: u32,
+  first_dual: u32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read> ranges: array<StoredRange>;
+@group(0) @binding(2) var<storage, read> blocks: array<Block>;
+@group(0) @binding(3) var<storage, read_write> arena: array<vec4f>;
+@group(0) @binding(4) var<storage, read_write> pulls: array<vec4f>;
+#if ${OPTIMISED}
+@group(0) @binding(5) var<storage, read> duals: array<vec4f>;
+@group(0) @binding(6) var<storage, read> phases: array<vec4f>;
+#endif
+
+@compute @workgroup_size(64)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  let block = id.z * params.slots + id.y;
+  if (blocks[block].idle != 0u) { return; }
+  let first_quad = params.first_neuron * QUADS;
+  let base = block * params.neurons * QUADS + first_quad;
+  let dual_base = (block * params.dual_count + params.first_dual) * QUADS;
+  if (id.x >= params.items) { return; }
+
+  let pull = arena[base + id.x];
+  pulls[dual_base + id.x] = pull;
+#if ${OPTIMISED}
+  let dual = duals[dual_base + id.x];
+  let phase = phases[dual_base + id.x];
+  if (all((pull == ZERO) & (phase == ZERO))) { return; }
+#else
+  let dual = vec4f(-1.0);
+  let phase = ZERO;
+#endif
+  let line = relu_line(range_at(id.z, first_quad + id.x), pull, dual, phase);
+  arena[base + id.x] = clamp(line.slope * pull - phase * dual, vec4f(-CAP), vec4f(CAP));
+}

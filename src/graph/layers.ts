@@ -1,0 +1,129 @@
+import type { Constraint, LinearForm } from '../property/property.js';
+import type { Term } from './graph.js';
+import { SparseMap } from './linear-map.js';
+
+/** Every weight of a layer lies within a factor 1 ± this of the real number that the files define. */
+export const WEIGHT_RELATIVE_ERROR = 2 ** -40;
+
+/** z = the sum of the terms and the bias. The first `relus` neurons pass on max(z, 0), the others z. */
+export interface Layer {
+  readonly size: number;
+  readonly relus: number;
+  /** Their sources are earlier layers. */
+  readonly terms: readonly Term[];
+  readonly bias: Float64Array;
+  /** The true bias is within this of `bias`. */
+  readonly biasError: Float64Array;
+}
+
+/** The form that bounds are computed on. Layer 0 is the input; neurons are numbered through all the layers. */
+export class LayeredNetwork {
+  /** The first neuron of each layer, and then the number of neurons. */
+  readonly starts: number[] = [0];
+  /** Likewise, counting ReLUs only. */
+  readonly reluStarts: number[] = [0];
+
+  constructor(readonly layers: readonly Layer[]) {
+    layers.forEach(({ size, relus }, index) => {
+      this.starts.push(this.starts[index] + size);
+      this.reluStarts.push(this.reluStarts[index] + relus);
+    });
+  }
+
+  get inputs(): number {
+    return this.layers[0].size;
+  }
+
+  get neurons(): number {
+    return this.starts[this.layers.length];
+  }
+
+  get relus(): number {
+    return this.reluStarts[this.layers.length];
+  }
+
+  get last(): number {
+    return this.layers.length - 1;
+  }
+
+  get weights(): number {
+    return this.layers.flatMap((layer) => layer.terms).reduce((sum, { map }) => sum + map.entries, 0);
+  }
+
+  /** The neuron of each ReLU. */
+  reluNeurons(): Int32Array {
+    const neurons = new Int32Array(this.relus);
+    this.layers.forEach(({ relus }, layer) => {
+      for (let index = 0; index < relus; index++) neurons[this.reluStarts[layer] + index] = this.starts[layer] + index;
+    });
+    return neurons;
+  }
+
+  layerOf(neuron: number): number {
+    return this.starts.findLastIndex((start) => start <= neuron);
+  }
+
+  /** Appends a layer whose neuron i is the left side of constraint i, over the input and the last layer. */
+  withConstraints(constraints: readonly Constraint[]): LayeredNetwork {
+    const term = (source: number, forms: LinearForm[]): Term => {
+      const starts = new Int32Array(forms.length + 1);
+      forms.forEach(({ indices }, row) => (starts[row + 1] = starts[row] + indices.length));
+      const indices = Int32Array.from(forms.flatMap((form) => form.indices));
+      const weights = Float64Array.from(forms.flatMap((form) => form.coefficients));
+      return { source, map: new SparseMap(this.layers[source].size, starts, indices, weights) };
+    };
+    const terms = [
+      term(
+        0,
+        constraints.map(({ inputs }) => inputs),
+      ),
+      term(
+        this.last,
+        constraints.map(({ outputs }) => outputs),
+      ),
+    ].filter(({ map }) => map.entries > 0);
+    const bias = Float64Array.from(constraints, ({ constant }) => constant);
+    const biasError = bias.map((value) => Math.abs(value) * WEIGHT_RELATIVE_ERROR);
+    return new LayeredNetwork([...this.layers, { size: constraints.length, relus: 0, terms, bias, biasError }]);
+  }
+
+  /** Reads a layer's rows with their columns numbered as neurons. */
+  rows(layer: number): RowReader {
+    return new RowReader(this.layers[layer].terms, this.starts);
+  }
+
+  /** Reads, for each neuron of a layer, the weights with which later neurons use it. */
+  columns(layer: number): RowReader {
+    const uses = this.layers.flatMap(({ terms }, user) =>
+      terms.filter(({ source }) => source === layer).map(({ map }) => ({ source: user, map: map.transposed() })),
+    );
+    return new RowReader(uses, this.starts);
+  }
+}
+
+export class RowReader {
+  readonly columns: Int32Array;
+  readonly weights: Float64Array;
+
+  constructor(
+    readonly terms: readonly Term[],
+    private readonly starts: readonly number[],
+  ) {
+    const widest = terms.reduce((sum, { map }) => sum + map.widestRow, 0);
+    this.columns = new Int32Array(widest);
+    this.weights = new Float64Array(widest);
+  }
+
+  /** Fills `columns` and `weights` and returns the number of entries. */
+  read(row: number): number {
+    const { columns, weights, terms } = this;
+    let count = 0;
+    for (let index = 0; index < terms.length; index++) {
+      const offset = this.starts[terms[index].source];
+      const end = terms[index].map.readRow(row, columns, weights, count);
+      if (offset > 0) for (; count < end; count++) columns[count] += offset;
+      count = end;
+    }
+    return count;
+  }
+}
