@@ -1,7 +1,7 @@
 // Chooses each lane's first point: a random one in its box, or the corner where its linear bound is least.
 //
 //   item     input * QUADS + quad
-//   arena    [block][neuron][quad]: the coefficients on the inputs in (FROM_BOUND), the point out
+//   arena    [block][neuron][quad]: the coefficients on the inputs, with FROM_BOUND
 //   walkers  [block][input][quad]
 //   seeds    [0]: changes from run to run
 
@@ -16,7 +16,7 @@ struct Params {
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> ranges: array<StoredRange>;
-@group(0) @binding(2) var<storage, read_write> arena: array<vec4f>;
+@group(0) @binding(2) var<storage, read> arena: array<vec4f>;
 @group(0) @binding(3) var<storage, read_write> walkers: array<Walker>;
 
 #if ${FROM_BOUND}
@@ -48,5 +48,4 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let along = fraction(id.z, id.x);
   let position = clamp((1.0 - along) * range.lower + along * range.upper, range.lower, range.upper);
   walkers[id.z * params.items + id.x] = Walker(position, ZERO);
-  arena[id.z * params.neurons * QUADS + id.x] = position;
 }

@@ -2,12 +2,18 @@
 // lower + |pull| * (the distance of an input from the side where the bound is attained), so only points within
 // -lower / |pull| of that side are left.
 //
-//   item   input * QUADS + quad
-//   error  the distance is stretched by 2^-18, and by 2^-20 of the box's magnitude for the final addition
+//   item     input * QUADS + quad
+//   clipped  [group][input][quad]
+//   error    the distance is stretched by 2^-18, and by 2^-20 of the box's magnitude for the final addition
 
 ${common/lanes}
 ${common/ranges}
 ${common/bound}
+
+struct Side {
+  lower: vec4f,
+  upper: vec4f,
+}
 
 struct Params {
   items: u32,
@@ -17,20 +23,22 @@ struct Params {
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> arena: array<vec4f>;
 @group(0) @binding(2) var<storage, read> bounds: array<Bound>;
-@group(0) @binding(3) var<storage, read_write> ranges: array<Range>;
+@group(0) @binding(3) var<storage, read> ranges: array<StoredRange>;
+@group(0) @binding(4) var<storage, read_write> clipped: array<Side>;
 
 const LEAST = vec4f(0x1p-60);
 
 @compute @workgroup_size(32)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
-  let at = id.z * params.neurons * QUADS + id.x;
-  let pull = arena[at];
-  let range = ranges[at];
+  let pull = arena[id.z * params.neurons * QUADS + id.x];
+  let range = range_at(id.z, id.x);
   let shortfall = -bounds[id.z * QUADS + id.x % QUADS].lower;
   let usable = (shortfall >= ZERO) & (shortfall < vec4f(CAP)) & (abs(pull) > LEAST);
   let magnitude = max(abs(range.lower), abs(range.upper));
   let distance = shortfall / max(abs(pull), LEAST) * (1.0 + 0x1p-18) + magnitude * 0x1p-20 + LEAST;
-  ranges[at].upper = select(range.upper, min(range.upper, range.lower + distance), usable & (pull > ZERO));
-  ranges[at].lower = select(range.lower, max(range.lower, range.upper - distance), usable & (pull < ZERO));
+  clipped[id.z * params.items + id.x] = Side(
+    select(range.lower, max(range.lower, range.upper - distance), usable & (pull < ZERO)),
+    select(range.upper, min(range.upper, range.lower + distance), usable & (pull > ZERO)),
+  );
 }

@@ -1,9 +1,9 @@
-// Narrows each target's range to the bound just found for it. For choosing where to split, it also notes how much
-// of the neuron's linear bound varies with each input: share = |coefficient| * width / (the sum of these).
+// Narrows each target's range to the bound just found for it. For choosing where to split, it also notes the size of
+// that bound's coefficient on each input.
 //
-//   item    a lane
-//   shares  [group][dual][input][lane], for the first `tracked_inputs` inputs
-//   loops   at most 2 * tracked_inputs steps
+//   item        a lane
+//   influences  [group][dual][side][input][lane]
+//   loops       `tracked_inputs` steps: all inputs if they are few, else none
 
 ${common/lanes}
 
@@ -23,14 +23,9 @@ struct Params {
 @group(0) @binding(3) var<storage, read> bounds: array<f32>;
 @group(0) @binding(4) var<storage, read> arena: array<f32>;
 @group(0) @binding(5) var<storage, read_write> ranges: array<f32>;
-@group(0) @binding(6) var<storage, read_write> shares: array<f32>;
+@group(0) @binding(6) var<storage, read_write> influences: array<f32>;
 
 ${common/lane-ranges}
-
-fn variation(block: u32, group: u32, input: u32, lane: u32) -> f32 {
-  let lower = lower_index(group, input, lane);
-  return abs(arena[(block * params.neurons + input) * LANES + lane]) * (ranges[lower + TO_UPPER] - ranges[lower]);
-}
 
 @compute @workgroup_size(8)
 fn main(@builtin(global_invocation_id) id: vec3u) {
@@ -44,14 +39,13 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let bound = bounds[(block * QUADS + id.x / 4u) * 8u + id.x % 4u];
   if (signed_neuron < 0) {
     ranges[at + TO_UPPER] = min(ranges[at + TO_UPPER], -bound);
-    return;
+  } else {
+    ranges[at] = max(ranges[at], bound);
   }
-  ranges[at] = max(ranges[at], bound);
 
-  var total = 0x1p-100f;
-  for (var input = 0u; input < params.tracked_inputs; input++) { total += variation(block, id.z, input, id.x); }
   let dual = id.z * params.dual_count + params.first_dual + neuron - params.first_neuron;
+  let first = (2u * dual + u32(signed_neuron < 0)) * params.tracked_inputs;
   for (var input = 0u; input < params.tracked_inputs; input++) {
-    shares[(dual * params.tracked_inputs + input) * LANES + id.x] = variation(block, id.z, input, id.x) / total;
+    influences[(first + input) * LANES + id.x] = abs(arena[(block * params.neurons + input) * LANES + id.x]);
   }
 }

@@ -1,7 +1,7 @@
-// Finds the best score of one list within each stretch of ReLUs: the first half of an arg-max.
+// Finds the best score within each stretch of ReLUs: the first half of an arg-max.
 //
 //   item      stretch * QUADS + quad
-//   scores    [block][list][dual][quad]
+//   scores    [block][dual][quad]
 //   nominees  [block][stretch][quad]
 //   loops     at most 2048 steps
 
@@ -17,7 +17,6 @@ struct Params {
   dual_count: u32,
   relus: u32,
   stretch: u32,
-  list: u32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -27,7 +26,7 @@ struct Params {
 @compute @workgroup_size(32)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
-  let base = (2u * id.z + params.list) * params.dual_count * QUADS + id.x % QUADS;
+  let base = id.z * params.dual_count * QUADS + id.x % QUADS;
   let first = id.x / QUADS * params.stretch;
   var best = Nominee(-ONE, -ONE);
   for (var relu = first; relu < min(first + params.stretch, params.relus); relu++) {

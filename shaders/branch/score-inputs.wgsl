@@ -1,24 +1,33 @@
 // What halving an input would add to the bound, estimated as its part in the linear bound plus its share of the
 // gaps that the unstable ReLUs leave:
 //
-//   score = linear_weight * |pull on the input| * width + sum over ReLUs of |pull| * gap * share
+//   score = width * (linear_weight * |pull on the input| + sum over ReLUs of |pull| * gap * influence / range)
 //
-//   item     input * QUADS + quad
-//   neuron_of  [relu]
-//   shares   [group][dual][input][quad], from bound/tighten.wgsl
-//   scores   [group][input][quad]
-//   loops    `relus` steps, at most 16384
+// where influence * width is the part of the ReLU's range that this input accounts for.
+//
+//   item        input * QUADS + quad
+//   neuron_of   [relu]
+//   influences  [group][dual][side][input][quad], from bound/tighten.wgsl
+//   scores      [group][input][quad]
+//   loops       `relus` steps, at most 16384
 
 ${common/lanes}
 ${common/ranges}
 ${common/relu-line}
 
+struct InputScore {
+  score: vec4f,
+  // The sum of |pull| * gap, which is the same for all inputs.
+  all_gaps: vec4f,
+}
+
 struct Params {
   items: u32,
   neurons: u32,
   dual_count: u32,
-  // 0 if shares are not kept.
   relus: u32,
+  // 0 if influences are not kept.
+  tracked_inputs: u32,
   linear_weight: f32,
 }
 
@@ -27,19 +36,25 @@ struct Params {
 @group(0) @binding(2) var<storage, read> ranges: array<StoredRange>;
 @group(0) @binding(3) var<storage, read> arena: array<vec4f>;
 @group(0) @binding(4) var<storage, read> pulls: array<vec4f>;
-@group(0) @binding(5) var<storage, read> shares: array<vec4f>;
-@group(0) @binding(6) var<storage, read_write> scores: array<vec4f>;
+@group(0) @binding(5) var<storage, read> influences: array<vec4f>;
+@group(0) @binding(6) var<storage, read_write> scores: array<InputScore>;
 
 @compute @workgroup_size(32)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
   let side = range_at(id.z, id.x);
   let quad = id.x % QUADS;
-  var score = params.linear_weight * abs(arena[id.z * params.neurons * QUADS + id.x]) * (side.upper - side.lower);
+  var score = params.linear_weight * abs(arena[id.z * params.neurons * QUADS + id.x]);
+  var all_gaps = ZERO;
   for (var relu = 0u; relu < params.relus; relu++) {
     let dual = id.z * params.dual_count + relu;
-    let gap = relu_gap(range_at(id.z, neuron_of[relu] * QUADS + quad));
-    score += abs(pulls[dual * QUADS + quad]) * gap * shares[dual * params.items + id.x];
+    let range = range_at(id.z, neuron_of[relu] * QUADS + quad);
+    let gap = abs(pulls[dual * QUADS + quad]) * relu_gap(range);
+    all_gaps += gap;
+    if (params.tracked_inputs == 0u) { continue; }
+    let at = 2u * dual * params.items + id.x;
+    let influence = 0.5 * (influences[at] + influences[at + params.items]);
+    score += gap / max(range.upper - range.lower, vec4f(0x1p-100)) * influence;
   }
-  scores[id.z * params.items + id.x] = score;
+  scores[id.z * params.items + id.x] = InputScore(score * (side.upper - side.lower), all_gaps);
 }

@@ -1,13 +1,14 @@
-// Two estimates of what splitting a ReLU would add to the bound; both are negative where it cannot be split.
+// Estimates what splitting a ReLU would add to the bound; -1 where it cannot be split.
 //
-//   intercept  max(-pull, 0) * gap                 what the upper line's offset costs
-//   BaBSR      |intercept - min(pull * bias * (slope - 1), pull * bias * slope)|    with the chord's slope
+// A ReLU with a negative coefficient is bounded by its chord. At the relaxed minimiser z, the chord lies
+// (1 - slope) (upper - z) above the active child's line and slope (z - lower) above the inactive child's, so these
+// times |pull| are the children's first-order gains. The score is their geometric mean.
 //
-//   item    relu * QUADS + quad
-//   scores  [block][list][dual][quad]
+//   item     relu * QUADS + quad
+//   primals  [block][dual][quad]: z, averaged over the last iterations
+//   scores   [block][dual][quad]
 
 ${common/lanes}
-${common/neurons}
 ${common/ranges}
 ${common/relu-line}
 
@@ -17,29 +18,31 @@ struct Params {
   dual_count: u32,
   first_neuron: u32,
   first_dual: u32,
+  // 0 if there were no iterations, and so no minimiser: z = 0 then stands in for it.
+  primal_weight: f32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage, read> constants: array<Neuron>;
-@group(0) @binding(2) var<storage, read> ranges: array<StoredRange>;
-@group(0) @binding(3) var<storage, read> pulls: array<vec4f>;
-@group(0) @binding(4) var<storage, read> phases: array<vec4f>;
+@group(0) @binding(1) var<storage, read> ranges: array<StoredRange>;
+@group(0) @binding(2) var<storage, read> pulls: array<vec4f>;
+@group(0) @binding(3) var<storage, read> phases: array<vec4f>;
+@group(0) @binding(4) var<storage, read> primals: array<vec4f>;
 @group(0) @binding(5) var<storage, read_write> scores: array<vec4f>;
+
+// Ranks the ReLUs that the estimate says nothing about.
+const TIE_BREAK = 0x1p-10f;
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
+  let dual_base = (id.z * params.dual_count + params.first_dual) * QUADS;
   if (id.x >= params.items) { return; }
-  let quad = params.first_neuron * QUADS + id.x;
-  let list_size = params.dual_count * QUADS;
-  let own = params.first_dual * QUADS + id.x;
-  let pull = pulls[id.z * list_size + own];
-  let range = range_at(id.z, quad);
-  let open = (phases[id.z * list_size + own] == ZERO) & (range.lower < ZERO) & (range.upper > ZERO);
+  let at = dual_base + id.x;
+  let pull = pulls[at];
+  let range = range_at(id.z, params.first_neuron * QUADS + id.x);
+  let open = (phases[at] == ZERO) & (range.lower < ZERO) & (range.upper > ZERO);
 
-  let intercept = max(-pull, ZERO) * relu_gap(range);
-  let slope = relu_line(range, -ONE, ZERO, ZERO).slope;
-  let through_bias = pull * constants[quad / QUADS].bias;
-  let babsr = abs(intercept - min(through_bias * (slope - 1.0), through_bias * slope));
-  scores[2u * id.z * list_size + own] = select(-ONE, intercept, open);
-  scores[(2u * id.z + 1u) * list_size + own] = select(-ONE, babsr, open);
+  let slope = chord_slope(range);
+  let z = min(max(params.primal_weight * primals[at], range.lower), range.upper);
+  let gain = sqrt(max((1.0 - slope) * (range.upper - z) * slope * (z - range.lower), ZERO));
+  scores[at] = select(-ONE, max(-pull, ZERO) * gain + TIE_BREAK * abs(pull) * relu_gap(range), open);
 }

@@ -1,7 +1,7 @@
 // Filtered smart branching: tries a candidate split on the lane's own duals and keeps the best one so far.
 // The three stages of a trial have a back-substitution and a bound between them.
 //
-//   BEGIN   take the best nominee off both lists and split it to z >= 0, with beta = 0
+//   BEGIN   take the best nominee off the list and split it to z >= 0, with beta = 0
 //   SWITCH  note that child's bound and split it to z <= 0
 //   END     undo the split, and keep the candidate if its children's bounds are the best yet
 //
@@ -26,7 +26,7 @@ struct Candidate {
 struct Choice {
   best: Candidate,
   current: Candidate,
-  parent_bound: f32,
+  score: f32,
   saved_dual: f32,
 }
 
@@ -40,13 +40,13 @@ struct Params {
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> nominees: array<f32>;
-@group(0) @binding(2) var<storage, read> bounds: array<f32>;
+@group(0) @binding(2) var<storage, read> child_bounds: array<f32>;
 @group(0) @binding(3) var<storage, read_write> scores: array<f32>;
 @group(0) @binding(4) var<storage, read_write> duals: array<f32>;
 @group(0) @binding(5) var<storage, read_write> phases: array<f32>;
 @group(0) @binding(6) var<storage, read_write> choices: array<Choice>;
 
-// Both `nominees` and `bounds` hold pairs of quads.
+// Nominees and bounds are pairs of quads.
 fn pair_index(row: u32, lane: u32) -> u32 {
   return (row * QUADS + lane / 4u) * 8u + lane % 4u;
 }
@@ -64,34 +64,27 @@ fn best_nominee(block: u32, lane: u32) -> f32 {
   return relu;
 }
 
-// The product favours splits that help both children. Nothing is gained beyond a proof.
-fn merit(parent: f32, candidate: Candidate) -> f32 {
-  let least = 0.001 * abs(parent);
-  let active_gain = max(min(candidate.active_bound, 0.0) - parent, least);
-  let inactive_gain = max(min(candidate.inactive_bound, 0.0) - parent, least);
-  return active_gain * inactive_gain;
+// A trial leaves the duals as they are and so understates a split's worth; the estimate makes up for that.
+// Nothing is gained beyond a proof.
+fn merit(candidate: Candidate, score: f32) -> f32 {
+  return min(candidate.active_bound, 0.0) + min(candidate.inactive_bound, 0.0) + 2.0 * score;
 }
 
 @compute @workgroup_size(8)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
-  let bound = bounds[pair_index(id.z, id.x)];
+  let bound = child_bounds[pair_index(id.z, id.x)];
   var choice = choices[id.z * LANES + id.x];
   if (params.stage == BEGIN) {
     choice.current.relu = best_nominee(id.z, id.x);
-    if (params.is_first != 0u) {
-      choice.best = Candidate(-1.0, -CAP, -CAP, -1.0);
-      choice.parent_bound = bound;
-    }
+    if (params.is_first != 0u) { choice.best = Candidate(-1.0, -CAP, -CAP, -4.0 * CAP); }
   }
 
   if (choice.current.relu >= 0.0) {
-    let list_size = params.dual_count * LANES;
-    let own = u32(choice.current.relu) * LANES + id.x;
-    let at = id.z * list_size + own;
+    let at = (id.z * params.dual_count + u32(choice.current.relu)) * LANES + id.x;
     if (params.stage == BEGIN) {
-      scores[2u * id.z * list_size + own] = -1.0;
-      scores[(2u * id.z + 1u) * list_size + own] = -1.0;
+      choice.score = scores[at];
+      scores[at] = -1.0;
       choice.saved_dual = duals[at];
       duals[at] = 0.0;
       phases[at] = 1.0;
@@ -100,7 +93,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       phases[at] = -1.0;
     } else {
       choice.current.inactive_bound = bound;
-      choice.current.merit = merit(choice.parent_bound, choice.current);
+      choice.current.merit = merit(choice.current, choice.score);
       if (choice.current.merit > choice.best.merit) { choice.best = choice.current; }
       duals[at] = choice.saved_dual;
       phases[at] = 0.0;

@@ -12,14 +12,17 @@ fn lower_slope(range: Range, alpha: vec4f) -> vec4f {
   return select(alpha, select(ZERO, ONE, range.upper > -range.lower), alpha < ZERO);
 }
 
+fn chord_slope(range: Range) -> vec4f {
+  return max(range.upper, ZERO) / max(abs(range.upper) + abs(range.lower), vec4f(0x1p-100));
+}
+
 // `pull` is the coefficient on the ReLU's output. `phase` is 1 if it was split to z >= 0, -1 if to z <= 0, else 0.
 fn relu_line(range: Range, pull: vec4f, alpha: vec4f, phase: vec4f) -> Line {
   let unsplit = phase == ZERO;
   let unstable = unsplit & (range.lower < ZERO) & (range.upper > ZERO);
   let passing = (phase > ZERO) | (unsplit & (range.upper > ZERO));
   let from_above = pull < ZERO;
-  let chord = max(range.upper, ZERO) / max(abs(range.upper) + abs(range.lower), vec4f(0x1p-100));
-  let relaxed = select(lower_slope(range, alpha), chord, from_above);
+  let relaxed = select(lower_slope(range, alpha), chord_slope(range), from_above);
   return Line(
     select(select(ZERO, ONE, passing), relaxed, unstable),
     select(ZERO, range.lower, unstable & from_above),
@@ -29,7 +32,5 @@ fn relu_line(range: Range, pull: vec4f, alpha: vec4f, phase: vec4f) -> Line {
 
 // The chord's height above the kink, or 0 for a stable neuron.
 fn relu_gap(range: Range) -> vec4f {
-  let below = max(-range.lower, ZERO);
-  let above = max(range.upper, ZERO);
-  return below * above / max(below + above, vec4f(0x1p-100));
+  return max(-range.lower, ZERO) * chord_slope(range);
 }

@@ -6,6 +6,7 @@
 //   item                           relu * QUADS + quad
 //   arena                          [block][neuron][quad]: z in, the line's value out
 //   pulls, duals, phases, moments  [block][dual][quad]
+//   primals                        [block][dual][quad]: a running average of z, for branching
 
 ${common/lanes}
 ${common/ranges}
@@ -34,6 +35,7 @@ struct Params {
 @group(0) @binding(5) var<storage, read_write> arena: array<vec4f>;
 @group(0) @binding(6) var<storage, read_write> duals: array<vec4f>;
 @group(0) @binding(7) var<storage, read_write> moments: array<Moments>;
+@group(0) @binding(8) var<storage, read_write> primals: array<vec4f>;
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
@@ -51,6 +53,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let range = range_at(id.z, first_quad + id.x);
   let line = relu_line(range, pull, dual, phase);
   arena[base + id.x] = line.slope * (z - line.anchor);
+
+  primals[at] = (1.0 - params.mean_weight) * primals[at] + params.mean_weight * z;
 
   let gradient = select(-phase * z, pull * z, line.free);
   let averages = adam_update(moments[at], gradient);

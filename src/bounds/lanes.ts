@@ -1,6 +1,7 @@
 import type { Arguments, Device, DeviceBuffer, Dispatch, Read, Workspace } from '../../runtime/device.js';
 import type { LayeredNetwork } from '../graph/layers.js';
 import { kernel, type KernelFlags } from '../kernels/library.js';
+import { SLOPE_STEPS } from '../proof/certificate.js';
 import type { DeviceMatrix, DeviceNetwork } from './device-network.js';
 import { BLOCK_WORDS, LANES, QUADS, ROW_BYTES, structLaneStart } from './layout.js';
 import type { Ranges } from './ranges.js';
@@ -30,10 +31,8 @@ export interface LaneBound {
 
 /** A dual variable that stands for CROWN's adaptive slope. */
 export const ADAPTIVE = -1;
-/** Optimised slopes are multiples of 1 / SLOPE_STEPS. */
-export const SLOPE_STEPS = 254;
 
-const ADAM = { meanDecay: 0.8, squareDecay: 0.99 } as const;
+const ADAM = { meanDecay: 0.6, squareDecay: 0.99 } as const;
 
 type Settings = Partial<Arguments> & Pick<Arguments, 'items'>;
 
@@ -46,7 +45,7 @@ export class Lanes {
   readonly network: LayeredNetwork;
   readonly buffers: Readonly<
     Record<
-      'arena' | 'pulls' | 'blocks' | 'targets' | 'partials' | 'bounds' | 'duals' | 'phases' | 'moments',
+      'arena' | 'pulls' | 'blocks' | 'targets' | 'partials' | 'bounds' | 'duals' | 'phases' | 'moments' | 'primals',
       DeviceBuffer
     >
   >;
@@ -76,6 +75,7 @@ export class Lanes {
       bounds: rows(2),
       duals: rows(optimised ? dualCount : 0),
       phases: rows(optimised ? dualCount : 0),
+      primals: rows(optimised ? dualCount : 0),
       moments: rows(optimised ? 2 * dualCount : 0),
     };
     this.flags = { SHARED_BOX: ranges.shared, OPTIMISED: optimised };
@@ -93,7 +93,7 @@ export class Lanes {
 
   /** The device memory that one group takes, for choosing a batch size. */
   static bytesPerGroup({ network, dualCount }: DeviceNetwork): number {
-    return (network.neurons + 5 * dualCount) * ROW_BYTES;
+    return (network.neurons + 6 * dualCount) * ROW_BYTES;
   }
 
   get capacity(): number {
@@ -145,16 +145,14 @@ export class Lanes {
   }
 
   /** Back-substitutes, then evaluates the rounding-safe bound. */
-  bound(top: number): Dispatch[] {
-    return this.once(`bound ${top}`, () => {
-      const { weights, network } = this;
-      const chunks = weights.chunkEnds[top];
-      return [
-        ...this.backSubstitute(top),
-        this.record('bound/terms', { items: chunks * QUADS, first_seeded: network.starts[top] }),
-        this.record('bound/total', { items: QUADS, used_chunks: chunks, sum_error: weights.sumError(top) }),
-      ];
-    });
+  bound(top: number, bounds = this.buffers.bounds): Dispatch[] {
+    const { weights, network } = this;
+    const chunks = weights.chunkEnds[top];
+    return [
+      ...this.backSubstitute(top),
+      this.record('bound/terms', { items: chunks * QUADS, first_seeded: network.starts[top] }),
+      this.record('bound/total', { items: QUADS, used_chunks: chunks, sum_error: weights.sumError(top), bounds }),
+    ];
   }
 
   /** Gradient ascent on the duals: one stage for each iteration. */

@@ -80,11 +80,3 @@ export function laneLimits(contents: Float32Array, lane: number, neurons: number
   }
   return limits;
 }
-
-export function largestSlack(contents: Float32Array, lane: number, neurons: number): number {
-  let largest = 0;
-  let at = structLaneStart(lane, neurons, RANGE_FIELDS) + 4 * RangeField.slack;
-  for (let neuron = 0; neuron < neurons; neuron++, at += RANGE_FIELDS * LANES)
-    largest = Math.max(largest, contents[at]);
-  return largest;
-}

@@ -127,15 +127,6 @@ export class ConvolutionMap implements LinearMap {
     return at;
   }
 
-  /** Ordered by batch item, then position, then group. */
-  locality(row: number): number {
-    const { groups } = this.geometry;
-    const channel = (row / this.rowPositions) | 0;
-    const group = (channel / this.rowChannelsPerGroup) | 0;
-    const item = (group / groups) | 0;
-    return (row + (item - channel) * this.rowPositions) * groups + (group % groups);
-  }
-
   transposed(): ConvolutionMap {
     return new ConvolutionMap(this.geometry, this.weights, !this.isTransposed);
   }

@@ -22,12 +22,15 @@ export class LayeredNetwork {
   readonly starts: number[] = [0];
   /** Likewise, counting ReLUs only. */
   readonly reluStarts: number[] = [0];
+  /** The number of connections. */
+  readonly weights: number;
 
   constructor(readonly layers: readonly Layer[]) {
     layers.forEach(({ size, relus }, index) => {
       this.starts.push(this.starts[index] + size);
       this.reluStarts.push(this.reluStarts[index] + relus);
     });
+    this.weights = layers.flatMap(({ terms }) => terms).reduce((sum, { map }) => sum + map.entries, 0);
   }
 
   get inputs(): number {
@@ -44,10 +47,6 @@ export class LayeredNetwork {
 
   get last(): number {
     return this.layers.length - 1;
-  }
-
-  get weights(): number {
-    return this.layers.flatMap((layer) => layer.terms).reduce((sum, { map }) => sum + map.entries, 0);
   }
 
   /** The neuron of each ReLU. */

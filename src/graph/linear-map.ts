@@ -12,8 +12,6 @@ export interface LinearMap {
    * A column may occur more than once; its weights then add up.
    */
   readRow(row: number, columns: Int32Array, weights: Float64Array, at: number): number;
-  /** Rows with equal or close values read the same or overlapping columns. */
-  locality(row: number): number;
   transposed(): LinearMap;
 }
 
@@ -41,10 +39,6 @@ export class DenseMap implements LinearMap {
       weights[at + column] = source[from];
     }
     return at + count;
-  }
-
-  locality(): number {
-    return 0;
   }
 
   transposed(): DenseMap {
@@ -97,11 +91,6 @@ export class SparseMap implements LinearMap {
       weights[at] = source[from];
     }
     return at;
-  }
-
-  locality(row: number): number {
-    const [start, end] = [this.starts[row], this.starts[row + 1]];
-    return start === end ? 0 : this.indices[start] + this.indices[end - 1];
   }
 
   transposed(): SparseMap {

@@ -8,7 +8,7 @@ export interface Property {
   readonly regions: readonly Region[];
   /**
    * Whether a point meets the assertions as written, in exact arithmetic and with strictness. Where a side of
-   * the box holds no f32 value, the nearest one counts as inside.
+   * the box holds no f32 value, the nearest one counts as inside, unless the bound is strict.
    */
   isMetBy(input: Float32Array, output: ArrayLike<number>): boolean;
 }

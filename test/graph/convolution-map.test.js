@@ -85,14 +85,11 @@ t.test('rows are those of the definition, in ascending order and with zero weigh
   t.same(wrong, []);
 });
 
-t.test('sizes and locality', async (t) => {
+t.test('sizes', async (t) => {
   const axis = { input: 4, output: 2, kernel: 2, stride: 2, dilation: 1, padding: 0 };
   const geometry = { batch: 2, groups: 2, inputChannels: 2, outputChannels: 4, axes: [axis] };
   const map = new ConvolutionMap(geometry, new Float32Array(8));
-  const localities = (map) => Array.from({ length: map.rows }, (_, row) => map.locality(row));
   t.match(map, { kind: 'convolution', rows: 16, columns: 16, widestRow: 2, entries: 32, isTransposed: false });
   t.match(map.transposed(), { kind: 'convolution', widestRow: 2, entries: 32, isTransposed: true });
   t.equal(map.transposed().weights, map.weights);
-  t.same(localities(map), [0, 2, 0, 2, 1, 3, 1, 3, 4, 6, 4, 6, 5, 7, 5, 7]);
-  t.same(localities(map.transposed()), [0, 2, 4, 6, 1, 3, 5, 7, 8, 10, 12, 14, 9, 11, 13, 15]);
 });

@@ -16,7 +16,6 @@ t.test('dense', async (t) => {
   t.same(rowsOf(map.transposed()), ['0:1 1:4', '0:2 1:5', '0:0 1:6']);
   t.same(rowsOf(map.transposed().transposed()), rowsOf(map));
   t.match(map.transposed(), { rows: 3, columns: 2, widestRow: 2, entries: 6 });
-  t.equal(map.locality(0), map.locality(1));
 });
 
 t.test('sparse, with an empty row, an empty column and a repeated column', async (t) => {
@@ -25,7 +24,6 @@ t.test('sparse, with an empty row, an empty column and a repeated column', async
   t.same(rowsOf(map.transposed()), ['0:1', '', '0:2 0:-2', '2:5']);
   t.same(rowsOf(map.transposed().transposed()), rowsOf(map));
   t.match(map, { rows: 3, columns: 4, widestRow: 3, entries: 4 });
-  t.ok(map.locality(0) < map.locality(2));
 });
 
 t.test('gather and diagonal', async (t) => {

@@ -1,0 +1,78 @@
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { InputError } from '../errors.js';
+import { AtomicFile } from '../formats/atomic-file.js';
+import { formatResult } from '../formats/vnnlib/result.js';
+import { verify, type Progress, type VerifyOptions, type VerifyResult } from '../verify.js';
+import { interruptible } from './interrupt.js';
+
+interface VerifyFlags extends VerifyOptions {
+  readonly result?: string;
+  readonly json?: boolean;
+}
+
+/** A larger counterexample would bury the verdict; --result and --json always have it. */
+const MAX_PRINTED_VALUES = 40;
+const CLEAR_LINE = '\r\x1b[K';
+
+export async function verifyCommand(network: string, property: string, flags: VerifyFlags): Promise<void> {
+  refuseOverwrite([network, property], [flags.result, flags.proof]);
+  await interruptible(async (signal) => {
+    // Opened before the search, so that a bad path is reported before the time is spent.
+    const file = flags.result === undefined ? undefined : new AtomicFile(flags.result);
+    const onProgress = process.stderr.isTTY ? progressLine() : undefined;
+    // The user's clock started with the process.
+    const timeout = flags.timeout === undefined ? undefined : Math.max(0, flags.timeout - process.uptime());
+    try {
+      const result = await verify(network, property, { ...flags, timeout, signal, onProgress }).finally(() => {
+        if (onProgress) process.stderr.write(CLEAR_LINE);
+      });
+      process.stdout.write(flags.json ? asJson(result) : asText(result, flags));
+      if (result.reason && !flags.json) console.error(`wgverify: ${result.reason}`);
+      file?.write(formatResult(result.verdict, result.witness));
+      file?.commit();
+    } finally {
+      file?.discard();
+    }
+  });
+}
+
+function refuseOverwrite(inputs: readonly string[], outputs: readonly (string | undefined)[]): void {
+  const identity = (path: string): string => {
+    try {
+      const { dev, ino } = statSync(path, { bigint: true });
+      return `${dev}:${ino}`;
+    } catch {
+      return resolve(path);
+    }
+  };
+  const taken = new Set(inputs.map(identity));
+  for (const path of outputs) {
+    if (path === undefined) continue;
+    if (taken.has(identity(path))) throw new InputError('cannot write: another argument names the same file', path);
+    taken.add(identity(path));
+  }
+}
+
+function progressLine(): (progress: Progress) => void {
+  let earlier: Progress | undefined;
+  let rate = 0;
+  return (progress) => {
+    const { bound, open, subdomains, seconds } = progress;
+    const latest = (subdomains - (earlier?.subdomains ?? 0)) / (seconds - (earlier?.seconds ?? 0));
+    rate = earlier ? 0.8 * rate + 0.2 * latest : latest;
+    earlier = progress;
+    const line = `bound ${bound.toPrecision(4)}  open ${open}  bounded ${subdomains}  ${Math.round(rate)}/s  ${seconds.toFixed(1)} s`;
+    process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
+  };
+}
+
+function asJson({ witness, ...rest }: VerifyResult): string {
+  return `${JSON.stringify({ ...rest, witness: witness && { input: [...witness.input], output: [...witness.output] } })}\n`;
+}
+
+function asText({ verdict, witness, subdomains, seconds, deviceName }: VerifyResult, { result }: VerifyFlags): string {
+  const short = witness && witness.input.length + witness.output.length <= MAX_PRINTED_VALUES;
+  const hint = witness && !short && result === undefined ? '--result FILE saves the counterexample\n' : '';
+  return `${formatResult(verdict, short ? witness : undefined)}${hint}${subdomains} subdomains, ${seconds.toFixed(2)} s, ${deviceName}\n`;
+}

@@ -1,0 +1,31 @@
+import type { Duals } from './exact.js';
+
+/** A slope is stored as a byte: a multiple of 1 / SLOPE_STEPS, or ADAPTIVE_SLOPE. */
+export const SLOPE_STEPS = 254;
+export const ADAPTIVE_SLOPE = 255;
+
+/** The dual variables of one bound on a clause. */
+export interface Certificate {
+  /** One for each of the clause's first constraints; none may be negative. */
+  readonly weights: Float64Array;
+  /** One for each neuron of the basis, or none if all are adaptive. */
+  readonly slopes: Uint8Array;
+  /** The ReLUs that were split, and their multipliers: positive where z >= 0, negative where z <= 0. */
+  readonly neurons: Int32Array;
+  readonly multipliers: Float64Array;
+}
+
+export const encodeSlope = (slope: number): number => (slope < 0 ? ADAPTIVE_SLOPE : Math.round(slope * SLOPE_STEPS));
+export const decodeSlope = (byte: number): number => (byte === ADAPTIVE_SLOPE ? -1 : byte / SLOPE_STEPS);
+
+/** Spreads stored dual variables out by neuron. `basis` lists the neurons that the slopes belong to. */
+export function dualsOf(
+  neuronCount: number,
+  basis: Int32Array,
+  { slopes, neurons, multipliers }: Partial<Certificate>,
+): Duals {
+  const duals = { slopes: new Float64Array(neuronCount).fill(-1), multipliers: new Float64Array(neuronCount) };
+  slopes?.forEach((byte, index) => (duals.slopes[basis[index]] = decodeSlope(byte)));
+  if (multipliers) neurons?.forEach((neuron, index) => (duals.multipliers[neuron] = multipliers[index]));
+  return duals;
+}

@@ -1,0 +1,89 @@
+import type { ProofStep } from './steps.js';
+
+export const PROOF_MAGIC = 'wgverify-proof\n';
+export const PROOF_VERSION = 1;
+export const FINGERPRINT_BYTES = 32;
+/** The magic, the version as a u32, and the SHA-256 of the network's file. */
+export const HEADER_BYTES = PROOF_MAGIC.length + 4 + FINGERPRINT_BYTES;
+export const MAX_STEP_BYTES = 2 ** 30;
+
+/** The proof does not hold, or is not well-formed. */
+export class InvalidProof extends Error {}
+
+type ArrayKind = typeof Uint8Array | typeof Int32Array | typeof Float32Array | typeof Float64Array;
+type Fields = Readonly<Record<string, ArrayKind | 'index' | 'real'>>;
+
+const CERTIFICATE: Fields = {
+  weights: Float64Array,
+  slopes: Uint8Array,
+  neurons: Int32Array,
+  multipliers: Float64Array,
+};
+
+/** A step's tag is its place in this list, and its fields are stored in this order. */
+const LAYOUTS: readonly (readonly [ProofStep['kind'], Fields])[] = [
+  ['end', {}],
+  ['region', { region: 'index', lower: Float32Array, upper: Float32Array }],
+  ['basis', { neurons: Int32Array }],
+  [
+    'tighten',
+    {
+      node: 'index',
+      firstLayer: 'index',
+      lastLayer: 'index',
+      neurons: Int32Array,
+      limits: Float32Array,
+      optimised: Int32Array,
+      slopes: Uint8Array,
+    },
+  ],
+  ['start', { clause: 'index' }],
+  ['split', { node: 'index', neuron: 'index', value: 'real' }],
+  ['refute', { node: 'index', ...CERTIFICATE }],
+  ['clip', { node: 'index', lower: Float32Array, upper: Float32Array, ...CERTIFICATE }],
+];
+
+export function encodeHeader(fingerprint: Uint8Array): Buffer {
+  return Buffer.concat([Buffer.from(PROOF_MAGIC), word(PROOF_VERSION), fingerprint]);
+}
+
+function word(value: number): Buffer {
+  const bytes = Buffer.allocUnsafe(4);
+  bytes.writeUInt32LE(value);
+  return bytes;
+}
+
+/** The length of what follows as a u32, the tag as a byte, then the fields. An array starts with its length. */
+export function encodeStep(step: ProofStep): Buffer {
+  const tag = LAYOUTS.findIndex(([kind]) => kind === step.kind);
+  const parts: Uint8Array[] = [word(0), Uint8Array.of(tag)];
+  for (const [name, kind] of Object.entries(LAYOUTS[tag][1])) {
+    const value = (step as unknown as Record<string, number | InstanceType<ArrayKind>>)[name];
+    if (typeof value !== 'number')
+      parts.push(word(value.length), new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
+    else parts.push(kind === 'index' ? word(value) : new Uint8Array(Float64Array.of(value).buffer));
+  }
+  const bytes = Buffer.concat(parts);
+  bytes.writeUInt32LE(bytes.length - 4);
+  return bytes;
+}
+
+/** Decodes a step from its tag on. */
+export function decodeStep(bytes: Uint8Array): ProofStep {
+  let at = 1;
+  const take = (length: number): ArrayBuffer => {
+    if (at + length > bytes.length) throw new InvalidProof('a step is cut short');
+    return new Uint8Array(bytes.subarray(at, (at += length))).buffer;
+  };
+  const index = (): number => new DataView(take(4)).getUint32(0, true);
+  const layout = LAYOUTS.at(bytes[0] ?? LAYOUTS.length);
+  if (!layout) throw new InvalidProof('a step is of an unknown kind');
+  const step: Record<string, unknown> = { kind: layout[0] };
+  for (const [name, kind] of Object.entries(layout[1])) {
+    if (kind === 'index') step[name] = index();
+    else if (kind === 'real') step[name] = new Float64Array(take(8))[0];
+    else step[name] = new (kind as new (buffer: ArrayBuffer) => unknown)(take(index() * kind.BYTES_PER_ELEMENT));
+  }
+  if (at !== bytes.length) throw new InvalidProof('a step has bytes left over');
+  return step as unknown as ProofStep;
+}

@@ -1,0 +1,159 @@
+import { WEIGHT_RELATIVE_ERROR, type LayeredNetwork, type RowReader } from '../graph/layers.js';
+
+/** Bounds on every neuron's pre-activation; those of the inputs are the box. */
+export interface Limits {
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+}
+
+/** Any values give a valid bound; good ones give a tight one. */
+export interface Duals {
+  /** By neuron: the slope of an unstable ReLU's lower line, or a negative number for the adaptive choice. */
+  readonly slopes: Float64Array;
+  /** By neuron: subtracted from the coefficient of a ReLU that was split. */
+  readonly multipliers: Float64Array;
+}
+
+/** The sum of `coefficients[i]` times the pre-activation of neuron `neurons[i]`, all in one layer. */
+export interface Objective {
+  readonly neurons: ArrayLike<number>;
+  readonly coefficients: ArrayLike<number>;
+}
+
+/** The objective is at least `constant + coefficients · x − error`, in real arithmetic, for x within the limits. */
+export interface LinearBound {
+  readonly constant: number;
+  readonly coefficients: Float64Array;
+  /** It also covers evaluating the rest in f64. */
+  readonly error: number;
+}
+
+/** With no magnitude beyond this, all that underflows in a bound is less than UNDERFLOW. */
+const LARGEST = 2 ** 200;
+const UNDERFLOW = 2 ** -500;
+
+/** A bound's running sums: its constant, the magnitudes that its error is relative to, and the biases' own errors. */
+const [CONSTANT, SIZE, BIAS_ERRORS] = [0, 1, 2];
+
+/** Bounds in f64 with rigorous error terms. This file and check.ts are all the arithmetic that a checked proof rests on. */
+export class ExactBounds {
+  private readonly readers: RowReader[];
+  /** By neuron: the coefficient on its output, and the sum of the magnitudes of what went into that. */
+  private readonly pulls: Float64Array;
+  private readonly gross: Float64Array;
+  /** By neuron: its output is max(z, floor). */
+  private readonly floors: Float64Array;
+  private readonly sums = new Float64Array(3);
+
+  constructor(readonly network: LayeredNetwork) {
+    this.readers = network.layers.map((_, layer) => network.rows(layer));
+    this.pulls = new Float64Array(network.neurons);
+    this.gross = new Float64Array(network.neurons);
+    this.floors = new Float64Array(network.neurons).fill(-Infinity);
+    for (const neuron of network.reluNeurons()) this.floors[neuron] = 0;
+  }
+
+  /** Narrows a layer's limits by interval arithmetic. */
+  enclose(layer: number, { lower, upper }: Limits): void {
+    const { starts, layers } = this.network;
+    const { bias, biasError } = layers[layer];
+    const reader = this.readers[layer];
+    const { floors } = this;
+    for (let row = 0, neuron = starts[layer]; row < bias.length; row++, neuron++) {
+      const count = reader.read(row);
+      let least = bias[row];
+      let most = bias[row];
+      let size = Math.abs(bias[row]);
+      for (let entry = 0; entry < count; entry++) {
+        const column = reader.columns[entry];
+        const weight = reader.weights[entry];
+        const low = Math.max(lower[column], floors[column]);
+        const high = Math.max(upper[column], floors[column]);
+        if (weight === 0 || (low === 0 && high === 0)) continue;
+        least += Math.min(weight * low, weight * high);
+        most += Math.max(weight * low, weight * high);
+        size += Math.abs(weight) * Math.max(Math.abs(low), Math.abs(high)) + UNDERFLOW;
+      }
+      if (!(size + biasError[row] < LARGEST)) continue;
+      const pad = size * relativeError(count) + 2 * biasError[row];
+      lower[neuron] = Math.max(lower[neuron], least - pad);
+      upper[neuron] = Math.min(upper[neuron], most + pad);
+    }
+  }
+
+  /**
+   * The Lagrangian bound. For each neuron, from the last to the first, it picks a coefficient nu for the
+   * pre-activation z, passes nu on to the neurons that z reads, and adds the least value of pull × output − nu × z.
+   */
+  linearBound(objective: Objective, { lower, upper }: Limits, duals: Duals): LinearBound {
+    const { network, pulls, gross } = this;
+    pulls.fill(0);
+    gross.fill(0);
+    const sums = this.sums.fill(0);
+    let largest = 0;
+    const top = objective.neurons.length ? network.layerOf(objective.neurons[0]) : network.last;
+    for (let index = 0; index < objective.neurons.length; index++) {
+      this.substitute(top, objective.neurons[index] - network.starts[top], objective.coefficients[index]);
+    }
+    for (let layer = top - 1; layer >= 0; layer--) {
+      const { size: rows, relus } = network.layers[layer];
+      for (let row = 0, neuron = network.starts[layer]; row < rows; row++, neuron++) {
+        if (gross[neuron] === 0 && duals.multipliers[neuron] === 0) continue;
+        const pull = pulls[neuron];
+        const low = lower[neuron];
+        const high = upper[neuron];
+        const magnitude = Math.max(Math.abs(low), Math.abs(high));
+        let nu = pull;
+        if (row < relus) {
+          nu = slopeOf(low, high, pull, duals.slopes[neuron]) * pull - duals.multipliers[neuron];
+          const atEnds = Math.min(pull * Math.max(low, 0) - nu * low, pull * Math.max(high, 0) - nu * high);
+          sums[CONSTANT] += low < 0 && high > 0 ? Math.min(atEnds, 0) : atEnds;
+        }
+        sums[SIZE] += (gross[neuron] + Math.abs(nu)) * magnitude;
+        largest = Math.max(largest, magnitude, Math.abs(nu));
+        if (layer > 0 && nu !== 0) this.substitute(layer, row, nu);
+      }
+    }
+    const roundings = network.weights + 2 * network.neurons;
+    const error =
+      largest < LARGEST ? sums[SIZE] * relativeError(roundings) + 2 * sums[BIAS_ERRORS] + UNDERFLOW : Infinity;
+    return { constant: sums[CONSTANT], coefficients: pulls.slice(0, network.inputs), error };
+  }
+
+  /** Replaces nu × (a neuron's pre-activation) with what the neuron reads. */
+  private substitute(layer: number, row: number, nu: number): void {
+    const { pulls, gross, sums } = this;
+    const reader = this.readers[layer];
+    const { columns, weights } = reader;
+    for (let entry = 0, count = reader.read(row); entry < count; entry++) {
+      const product = nu * weights[entry];
+      pulls[columns[entry]] += product;
+      gross[columns[entry]] += Math.abs(product) + UNDERFLOW;
+    }
+    const { bias, biasError } = this.network.layers[layer];
+    sums[CONSTANT] += nu * bias[row];
+    sums[SIZE] += Math.abs(nu * bias[row]);
+    sums[BIAS_ERRORS] += Math.abs(nu) * biasError[row];
+  }
+}
+
+/** The least value of a linear bound on a box within the limits it was derived for. NaN proves nothing. */
+export function minimumOf({ constant, coefficients, error }: LinearBound, { lower, upper }: Limits): number {
+  let sum = constant;
+  for (let input = 0; input < coefficients.length; input++) {
+    sum += Math.min(coefficients[input] * lower[input], coefficients[input] * upper[input]);
+  }
+  return Number.isFinite(sum) ? sum - error : NaN;
+}
+
+/** Twice what the weights' own error and that many roundings can add up to, relative to the terms' magnitudes. */
+function relativeError(roundings: number): number {
+  return 2 * WEIGHT_RELATIVE_ERROR + (roundings + 16) * Number.EPSILON;
+}
+
+function slopeOf(lower: number, upper: number, pull: number, given: number): number {
+  if (upper <= 0) return 0;
+  if (lower >= 0) return 1;
+  if (pull < 0) return upper / (upper - lower);
+  return given >= 0 ? given : Number(upper > -lower);
+}

@@ -1,0 +1,35 @@
+import type { Dispatch, Read, Workspace } from '../../runtime/device.js';
+import type { Lanes } from '../bounds/lanes.js';
+import type { Ranges } from '../bounds/ranges.js';
+import type { Subdomain } from './subdomain.js';
+
+/** Where to split a subdomain, with rounding-safe bounds on the two sides if a trial gave them. */
+export type Split =
+  | { readonly relu: number; readonly belowBound: number; readonly aboveBound: number }
+  | { readonly input: number; readonly value: number };
+
+/** What a branching rule learnt about one lane. */
+export interface Decision {
+  /** Absent if no split would help: the subdomain is linear, as far as f32 can tell. */
+  readonly split?: Split;
+  /** The lane's own limits, where it has any, and its box after clipping. */
+  readonly limits?: Float32Array;
+  readonly clipped?: Float32Array;
+}
+
+/** A way of splitting. The search bounds every subdomain between the rule's `before` and `after` stages. */
+export interface BranchingRule {
+  /** Device memory beyond that of the lanes. */
+  readonly bytesPerGroup: number;
+  rangesFor(workspace: Workspace, groups: number): Ranges;
+  record(lanes: Lanes): RecordedRule;
+}
+
+export interface RecordedRule {
+  readonly before: readonly Dispatch[][];
+  /** They must leave the lanes' duals as they found them. */
+  readonly after: readonly Dispatch[][];
+  upload(subdomains: readonly Subdomain[]): void;
+  reads(groups: number): Read[];
+  decide(results: Float32Array[], lane: number, allowance: number): Decision;
+}

@@ -1,0 +1,87 @@
+import type { BoundedNetwork } from '../bounds/specialise.js';
+import type { Certificate } from '../proof/certificate.js';
+import type { ProofSink } from '../proof/steps.js';
+import type { SavedDuals, Subdomain } from './subdomain.js';
+import type { Goal } from './task.js';
+
+/** A certificate over the neurons of the network that was searched. */
+export function certificateOf(reluNeurons: Int32Array, splits: readonly number[], duals: SavedDuals): Certificate {
+  return {
+    weights: Float64Array.from(duals.weights),
+    slopes: duals.slopes,
+    neurons: Int32Array.from(splits, (split) => reluNeurons[Math.abs(split) - 1]),
+    multipliers: Float64Array.from(splits, (split, index) => Math.sign(split) * (duals.multipliers[index] ?? 0)),
+  };
+}
+
+/**
+ * Accounts for every subdomain: `unsat` needs all that were ever opened to be split or refuted.
+ * Given a proof, it also writes down why.
+ */
+export class Ledger {
+  /** Subdomains whose bound was computed. */
+  bounded = 0;
+  open = 0;
+  private nodes = 0;
+  private origin: Int32Array = new Int32Array(0);
+  private reluNeurons: Int32Array = new Int32Array(0);
+  private lastHidden = 0;
+
+  constructor(readonly proof?: ProofSink) {}
+
+  /** Names the network that the subdomains from now on belong to. */
+  searching({ network, origin }: BoundedNetwork): void {
+    this.origin = origin;
+    this.reluNeurons = network.reluNeurons();
+    this.lastHidden = network.last - 1;
+  }
+
+  start({ clause }: Goal): number {
+    this.proof?.write({ kind: 'start', clause });
+    this.open++;
+    return ++this.nodes;
+  }
+
+  /** Returns the number of the part below the value. The part above has the next. */
+  split(node: number, neuron: number, value: number): number {
+    this.proof?.write({ kind: 'split', node, neuron: this.origin[neuron], value });
+    this.open++;
+    this.nodes += 2;
+    return this.nodes - 1;
+  }
+
+  refute({ node, splits }: Pick<Subdomain, 'node' | 'splits'>, duals: () => SavedDuals): void {
+    this.proof?.write({ kind: 'refute', node, ...this.certificate(splits, duals()) });
+    this.open--;
+  }
+
+  /** Records the limits found for the ReLUs that `inherited` left unstable, or for all if there is nothing inherited. */
+  tighten(node: number, inherited: Float32Array | undefined, limits: Float32Array): void {
+    if (!this.proof) return;
+    const neurons = this.reluNeurons.filter(
+      (neuron) => !inherited || (inherited[2 * neuron] < 0 && inherited[2 * neuron + 1] > 0),
+    );
+    this.proof.write({
+      kind: 'tighten',
+      node,
+      firstLayer: 1,
+      lastLayer: this.lastHidden,
+      neurons: neurons.map((neuron) => this.origin[neuron]),
+      limits: new Float32Array(2 * neurons.length).map((_, index) => limits[2 * neurons[index >> 1] + (index & 1)]),
+      optimised: new Int32Array(0),
+      slopes: new Uint8Array(0),
+    });
+  }
+
+  /** `box` has the lower and upper limit of each input in turn. */
+  clip(node: number, duals: SavedDuals, box: Float32Array): void {
+    if (!this.proof) return;
+    const [lower, upper] = [0, 1].map((side) => box.filter((_, index) => index % 2 === side));
+    this.proof.write({ kind: 'clip', node, lower, upper, ...this.certificate([], duals) });
+  }
+
+  private certificate(splits: readonly number[], duals: SavedDuals): Certificate {
+    const local = certificateOf(this.reluNeurons, splits, duals);
+    return { ...local, neurons: local.neurons.map((neuron) => this.origin[neuron]) };
+  }
+}

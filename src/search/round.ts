@@ -1,0 +1,112 @@
+import type { Dispatch, Workspace } from '../../runtime/device.js';
+import type { Scheduler } from '../../runtime/scheduler.js';
+import type { DeviceNetwork } from '../bounds/device-network.js';
+import { ADAPTIVE, boundOf, Lanes, type Ascent, type LaneBound } from '../bounds/lanes.js';
+import { groupsFor, LANES, laneStart } from '../bounds/layout.js';
+import { decodeSlope, encodeSlope } from '../proof/certificate.js';
+import type { BranchingRule, Decision, RecordedRule } from './branching.js';
+import { Descent, type DescentPlan } from './descent.js';
+import type { SavedDuals, Subdomain } from './subdomain.js';
+
+export interface RoundPlan {
+  readonly rule: BranchingRule;
+  readonly ascent: Ascent;
+  /** Looks for a counterexample from each lane's relaxed minimiser. */
+  readonly probe: DescentPlan;
+}
+
+/** A round's results, which are unpacked only as far as they are asked for. */
+export interface RoundResults {
+  readonly candidates: readonly Float32Array[];
+  bound(lane: number): LaneBound;
+  duals(lane: number): SavedDuals;
+  decision(lane: number): Decision;
+}
+
+const SLOPE_OF_BYTE = Float32Array.from({ length: 256 }, (_, byte) => decodeSlope(byte));
+
+/** One recorded round of the search: optimise a batch of subdomains, bound them, choose their splits and probe them. */
+export class Round {
+  private readonly lanes: Lanes;
+  private readonly rule: RecordedRule;
+  private readonly probe: Descent;
+  private readonly stages: Dispatch[][];
+  private readonly duals: Float32Array;
+  private readonly phases: Float32Array;
+
+  constructor(workspace: Workspace, weights: DeviceNetwork, groups: number, plan: RoundPlan) {
+    const lanes = new Lanes(workspace, weights, plan.rule.rangesFor(workspace, groups), { groups });
+    const { last } = weights.network;
+    this.lanes = lanes;
+    this.rule = plan.rule.record(lanes);
+    this.probe = new Descent(lanes, plan.probe);
+    this.stages = [
+      ...this.rule.before,
+      ...lanes.ascend(last, plan.ascent),
+      [...lanes.bound(last), this.probe.start],
+      ...this.rule.after,
+      ...this.probe.stages,
+    ];
+    this.duals = new Float32Array(lanes.buffers.duals.bytes / 4);
+    this.phases = new Float32Array(this.duals.length);
+  }
+
+  static bytesPerGroup(weights: DeviceNetwork, { rule }: RoundPlan): number {
+    return Lanes.bytesPerGroup(weights) + Descent.bytesPerGroup(weights.network.inputs) + rule.bytesPerGroup;
+  }
+
+  async run(scheduler: Scheduler, subdomains: readonly Subdomain[]): Promise<RoundResults> {
+    const { lanes, rule, probe } = this;
+    const groups = groupsFor(subdomains.length);
+    this.upload(subdomains, groups);
+    rule.upload(subdomains);
+    const reads = [
+      lanes.part(lanes.buffers.bounds, groups),
+      lanes.part(lanes.buffers.duals, groups),
+      probe.standings(groups),
+    ];
+    const results = await scheduler.run(this.stages, groups, [...reads, ...rule.reads(groups)]);
+    const [bounds, duals, standings, ...ruleResults] = results.map((bytes) => new Float32Array(bytes));
+    return {
+      candidates: await probe.candidates(standings, subdomains.length),
+      bound: (lane) => boundOf(bounds, lane),
+      duals: (lane) => this.savedDuals(duals, lane, subdomains[lane]),
+      decision: (lane) => rule.decide(ruleResults, lane, boundOf(bounds, lane).allowance),
+    };
+  }
+
+  private upload(subdomains: readonly Subdomain[], groups: number): void {
+    const { device, buffers, weights, network } = this.lanes;
+    const used = groups * LANES * weights.dualCount;
+    const duals = this.duals.subarray(0, used).fill(ADAPTIVE);
+    const phases = this.phases.subarray(0, used).fill(0);
+    subdomains.forEach(({ goal, splits, duals: { slopes, multipliers, weights: gamma } }, lane) => {
+      const first = laneStart(lane, weights.dualCount);
+      for (let relu = 0; relu < slopes.length; relu++) duals[first + relu * LANES] = SLOPE_OF_BYTE[slopes[relu]];
+      for (let index = 0; index < splits.length; index++) {
+        const at = first + (Math.abs(splits[index]) - 1) * LANES;
+        phases[at] = Math.sign(splits[index]);
+        duals[at] = index < multipliers.length ? multipliers[index] : 0;
+      }
+      for (let index = 0; index < goal.rows.length; index++) {
+        const at = first + (network.relus + goal.rows[index]) * LANES;
+        phases[at] = 1;
+        duals[at] = gamma[index];
+      }
+    });
+    device.write(buffers.duals, duals);
+    device.write(buffers.phases, phases);
+  }
+
+  private savedDuals(duals: Float32Array, lane: number, { goal, splits }: Subdomain): SavedDuals {
+    const { weights, network } = this.lanes;
+    const first = laneStart(lane, weights.dualCount);
+    const slopes = new Uint8Array(network.relus);
+    for (let relu = 0; relu < slopes.length; relu++) slopes[relu] = encodeSlope(duals[first + relu * LANES]);
+    return {
+      slopes,
+      weights: goal.rows.map((row) => duals[first + (network.relus + row) * LANES]),
+      multipliers: splits.map((split) => duals[first + (Math.abs(split) - 1) * LANES]),
+    };
+  }
+}

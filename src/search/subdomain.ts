@@ -1,0 +1,37 @@
+import type { Goal } from './task.js';
+
+/** Dual variables, from which a subdomain's children start. */
+export interface SavedDuals {
+  /** One for each of the goal's rows. */
+  readonly weights: readonly number[];
+  /** One byte for each ReLU, or none if all are adaptive. */
+  readonly slopes: Uint8Array;
+  /** One for each split; a split without one has 0. */
+  readonly multipliers: readonly number[];
+}
+
+/** A part of the box in which a goal has yet to be ruled out. Siblings share their arrays. */
+export interface Subdomain {
+  /** Its number in the proof. */
+  readonly node: number;
+  readonly goal: Goal;
+  /** The best bound known before it is bounded itself. It is proved once its bound is positive. */
+  readonly bound: number;
+  readonly duals: SavedDuals;
+  /** relu + 1 for each ReLU that is held at z >= 0, and the negative of that for z <= 0. */
+  readonly splits: readonly number[];
+  /** With input splitting: the parent's lower and upper limit of each neuron in turn, and the side taken of it. */
+  readonly limits?: Float32Array;
+  readonly cut?: { readonly limit: number; readonly value: number };
+}
+
+export function wholeBox(node: number, goal: Goal): Subdomain {
+  const weights = goal.rows.map(() => 1 / goal.rows.length);
+  return { node, goal, bound: -Infinity, duals: { weights, slopes: new Uint8Array(0), multipliers: [] }, splits: [] };
+}
+
+const OBJECT_BYTES = 400;
+
+export function bytesOf({ duals, splits, limits }: Subdomain): number {
+  return OBJECT_BYTES + duals.slopes.length + 16 * splits.length + 8 * duals.weights.length + (limits?.byteLength ?? 0);
+}

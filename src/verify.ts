@@ -1,0 +1,166 @@
+import { DeviceError, type Device } from '../runtime/device.js';
+import { Scheduler, TimedOut } from '../runtime/scheduler.js';
+import { DEVICE_CHOICES, openDevice, type DeviceChoice } from './devices.js';
+import { InputError } from './errors.js';
+import type { Source } from './formats/source.js';
+import { fingerprintOf, readProblem, type Problem } from './problem.js';
+import type { ProofWriter } from './proof/file.js';
+import type { ProofSink } from './proof/steps.js';
+import { Ledger } from './search/ledger.js';
+import { Search } from './search/search.js';
+import { BRANCHINGS, type Branching } from './search/strategy.js';
+import type { Witness } from './search/witness.js';
+
+/** `unsat`: the property holds. `sat`: there is a counterexample. */
+export type Verdict = 'sat' | 'unsat' | 'unknown' | 'timeout';
+
+export interface VerifyOptions {
+  /** In seconds, counted from the call. None by default. */
+  readonly timeout?: number;
+  readonly device?: DeviceChoice;
+  /** Threads of the CPU executor. One for each core by default. */
+  readonly threads?: number;
+  /** Whether to look for counterexamples by gradient descent as well. On by default. */
+  readonly attack?: boolean;
+  /** Chosen from the problem's structure by default. */
+  readonly branching?: Branching;
+  /** Steps of gradient ascent for each subdomain. */
+  readonly iterations?: number;
+  /** The memory that open subdomains may take before the search goes depth-first, in MiB. 512 by default. */
+  readonly queueMemory?: number;
+  readonly seed?: number;
+  /** A path to write a proof to. The file appears only if the verdict is `unsat`. */
+  readonly proof?: string;
+  /** Aborting rejects the call with the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** Called a few times a second while subdomains are being split. */
+  readonly onProgress?: (progress: Progress) => void;
+}
+
+export interface Progress {
+  /** The lowest bound of any open subdomain. The search ends when it passes 0. */
+  readonly bound: number;
+  readonly open: number;
+  readonly subdomains: number;
+  readonly seconds: number;
+}
+
+export interface VerifyResult {
+  readonly verdict: Verdict;
+  /** With `sat`. */
+  readonly witness?: Witness;
+  /** With `unknown`. */
+  readonly reason?: string;
+  /** From the call, reading the files included. */
+  readonly seconds: number;
+  /** The part of that spent in branch-and-bound, after the root's bounds. */
+  readonly searchSeconds: number;
+  /** All that branch-and-bound bounded. */
+  readonly subdomains: number;
+  /** The rule that was used, if there was any branching. */
+  readonly branching?: Branching;
+  /** The executor that ran, and on what. */
+  readonly device: 'cpu' | 'gpu';
+  readonly deviceName: string;
+}
+
+const DEFAULT_QUEUE_MIB = 512;
+const PROGRESS_MS = 200;
+const MAX_ITERATIONS = 10_000;
+const MAX_THREADS = 256;
+
+/** Decides whether any input meets a VNN-LIB property's assertions on an ONNX network. */
+export async function verify(network: Source, property: Source, options: VerifyOptions = {}): Promise<VerifyResult> {
+  const start = performance.now();
+  checkOptions(options);
+  // Opened first, so that its threads start up while the files are read.
+  const device = await openDevice(options.device ?? 'auto', options.threads);
+  let proof: ProofWriter | undefined;
+  try {
+    const problem = await readProblem(network, property);
+    if (options.proof !== undefined) {
+      const { ProofWriter } = await import('./proof/file.js');
+      proof = new ProofWriter(options.proof, await fingerprintOf(network));
+    }
+    const result = await verifyOn(device, problem, options, proof, start);
+    if (result.verdict === 'unsat') proof?.commit();
+    return result;
+  } finally {
+    proof?.discard();
+    device.destroy();
+  }
+}
+
+/** `verify` for a problem that has been read and a device that is open. */
+export async function verifyOn(
+  device: Device,
+  problem: Problem,
+  options: VerifyOptions = {},
+  proof?: ProofSink,
+  start = performance.now(),
+): Promise<VerifyResult> {
+  const {
+    timeout = Infinity,
+    attack = true,
+    queueMemory = DEFAULT_QUEUE_MIB,
+    seed = 0,
+    branching,
+    iterations,
+  } = options;
+  const seconds = (): number => (performance.now() - start) / 1000;
+  const ledger = new Ledger(proof);
+  let lastProgress = performance.now();
+  const onRound = (open: number, lowestBound: () => number): void => {
+    if (!options.onProgress || open === 0 || performance.now() - lastProgress < PROGRESS_MS) return;
+    lastProgress = performance.now();
+    options.onProgress({ bound: lowestBound(), open, subdomains: ledger.bounded, seconds: seconds() });
+  };
+  const scheduler = new Scheduler(device, start + 1000 * timeout, options.signal);
+  const search = new Search(scheduler, problem, ledger, {
+    attack,
+    branching,
+    iterations,
+    seed,
+    queueBytes: queueMemory * 2 ** 20,
+    onRound,
+  });
+
+  const conclusion = await search.run().catch((error: unknown) => {
+    if (error instanceof TimedOut) return { verdict: 'timeout' as const };
+    if (error instanceof DeviceError) return { verdict: 'unknown' as const, reason: error.message };
+    throw error;
+  });
+  return {
+    ...conclusion,
+    seconds: seconds(),
+    searchSeconds: search.branchingMs / 1000,
+    subdomains: ledger.bounded,
+    branching: search.branching,
+    device: device.info.executor,
+    deviceName: device.info.name,
+  };
+}
+
+function checkOptions(options: VerifyOptions): void {
+  const check = <Name extends keyof VerifyOptions>(
+    name: Name,
+    wanted: string,
+    holds: (value: NonNullable<VerifyOptions[Name]>) => boolean,
+  ): void => {
+    const value = options[name];
+    if (value !== undefined && !holds(value)) throw new InputError(`${name} must be ${wanted}`);
+  };
+  const wholeNumber = (name: 'threads' | 'iterations' | 'seed', least: number, most: number): void =>
+    check(
+      name,
+      `a whole number from ${least} to ${most}`,
+      (value) => Number.isInteger(value) && value >= least && value <= most,
+    );
+  check('timeout', 'a number of seconds, 0 or more', (value) => typeof value === 'number' && value >= 0);
+  check('queueMemory', 'a positive number of MiB', (value) => typeof value === 'number' && value > 0);
+  check('device', `one of ${DEVICE_CHOICES.join(', ')}`, (value) => DEVICE_CHOICES.includes(value));
+  check('branching', `one of ${BRANCHINGS.join(', ')}`, (value) => BRANCHINGS.includes(value));
+  wholeNumber('threads', 1, MAX_THREADS);
+  wholeNumber('iterations', 0, MAX_ITERATIONS);
+  wholeNumber('seed', 0, 2 ** 32 - 1);
+}
