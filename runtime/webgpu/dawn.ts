@@ -26,7 +26,7 @@ export async function openDawn(backend: Backend): Promise<GpuDevice> {
   const adapter = await instance.requestAdapter({
     featureLevel,
     powerPreference: 'high-performance',
-  } as GPURequestAdapterOptions);
+  });
   if (!adapter) throw new DeviceError('unavailable', 'Dawn found no adapter');
 
   const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;

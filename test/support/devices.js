@@ -1,0 +1,38 @@
+import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
+import { openDawn } from '../../dist/runtime/webgpu/dawn.js';
+
+const OPENERS = {
+  cpu: () => new CpuDevice({ threads: 2 }),
+  'cpu without FMA': () => new CpuDevice({ threads: 1, relaxedSimd: false }),
+  /** Also traps on overflow and on access outside a buffer. */
+  'hostile cpu': () => new CpuDevice({ hostile: 'erratic' }),
+  dawn: () => openDawn('default'),
+  llvmpipe: () => openDawn('opengles'),
+};
+
+export const ALL_EXECUTORS = Object.keys(OPENERS);
+
+/** CI names the drivers whose absence is a failure, not a reason to skip. */
+const required = (process.env.WGVERIFY_REQUIRE ?? '').split(',');
+
+/** Opens an executor for the length of a test, or marks the test as skipped and returns nothing. */
+export async function openExecutor(t, name) {
+  try {
+    const device = await OPENERS[name]();
+    t.teardown(() => device.destroy());
+    return device;
+  } catch (error) {
+    if (error.fault !== 'unavailable' || required.includes(name)) throw error;
+    t.pass(name, { skip: error.message });
+  }
+}
+
+/** Runs `body(t, device)` as a subtest on each executor. */
+export function onExecutors(t, title, body, names = ALL_EXECUTORS) {
+  for (const name of names) {
+    t.test(`${title}, on ${name}`, async (t) => {
+      const device = await openExecutor(t, name);
+      if (device) await body(t, device);
+    });
+  }
+}
