@@ -50,7 +50,15 @@ export type Activation =
   /** `slopes` has one entry for each element. */
   | { readonly name: 'leakyRelu'; readonly slopes: Float64Array }
   /** `lower <= upper`; a missing side is infinite. */
-  | { readonly name: 'clip'; readonly lower: number; readonly upper: number };
+  | { readonly name: 'clip'; readonly lower: number; readonly upper: number }
+  /** Slope 1 from 0 to the bend and the leak elsewhere. Each element has a leak in [0, 1) and a positive bend. */
+  | { readonly name: 'paramRamp'; readonly leaks: Float64Array; readonly bends: Float64Array }
+  /** `alpha` is in (0, 16]. CELU and SELU are this with scaling before or after. */
+  | { readonly name: 'elu'; readonly alpha: number }
+  | { readonly name: 'sigmoid' | 'tanh' | 'swish' | 'mish' | 'hardSwish' | 'gelu' | 'geluTanh' };
+
+/** A file that spells out `hardSwish` or `geluTanh` with rounded constants is everywhere within this of the function. */
+export const CURVE_ABSOLUTE_ERROR = 2 ** -21;
 
 export interface ActivationNode extends NodeBase {
   readonly kind: 'activation';
