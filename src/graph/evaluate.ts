@@ -1,10 +1,12 @@
+import { activate } from './activation-functions.js';
 import type { ActivationNode, AffineNode, Graph, GraphNode, MaxNode } from './graph.js';
 
 type Round = (value: number) => number;
 
 /**
  * The network's output. With `f32` the input, every weight, product and partial sum is rounded to single precision
- * and the bias is added last, as in a plain runtime. An overflow shows as an infinity or NaN.
+ * and the bias is added last, as in a plain runtime; an activation is rounded once. An overflow shows as an infinity
+ * or NaN.
  */
 export function evaluateGraph(graph: Graph, input: ArrayLike<number>, precision: 'f32' | 'f64'): Float64Array {
   const { size } = graph.nodes[0];
@@ -46,14 +48,9 @@ function evaluateAffine({ size, terms, bias }: AffineNode, values: Float64Array[
 }
 
 function evaluateActivation({ activation }: ActivationNode, operand: Float64Array, round: Round): Float64Array {
-  switch (activation.name) {
-    case 'relu':
-      return operand.map((value) => Math.max(value, 0));
-    case 'leakyRelu':
-      return operand.map((value, index) => (value < 0 ? round(round(activation.slopes[index]) * value) : value));
-    case 'clip':
-      return operand.map((value) => Math.min(Math.max(value, round(activation.lower)), round(activation.upper)));
-  }
+  const rounded =
+    activation.name === 'leakyRelu' ? { ...activation, slopes: activation.slopes.map(round) } : activation;
+  return operand.map((value, index) => round(activate(rounded, value, index)));
 }
 
 function evaluateMax({ size, starts, members }: MaxNode, operand: Float64Array): Float64Array {

@@ -17,7 +17,7 @@ const TYPES = {
 
 /** JavaScript cannot tell 1.0 from 1, so these attributes are floats by name. */
 const FLOAT_ATTRIBUTES = new Set(
-  'alpha beta epsilon max min momentum ratio scales value value_float value_floats'.split(' '),
+  'alpha beta epsilon gamma max min momentum ratio scales value value_float value_floats'.split(' '),
 );
 
 /**

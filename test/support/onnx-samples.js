@@ -129,6 +129,12 @@ function linearSamples({ integer, pick, list, coin, anyShape, tensor, narrowed, 
 
 function elementwiseSamples({ integer, pick, coin, shuffled, anyShape, tensor, narrowed }) {
   const unary = (op) => () => [anyShape(0), apply(op, [X])];
+  const curve =
+    (op, opset, choices = {}) =>
+    () => {
+      const attributes = Object.entries(choices).map(([name, values]) => [name, pick([undefined, ...values])]);
+      return [anyShape(), apply(op, [apply('Mul', [X, scalar(6)])], Object.fromEntries(attributes)), opset];
+    };
   const broadcasting = (op, most, others) => () => {
     const shape = anyShape();
     const rest = Array.from({ length: integer(1, most - 1) }, () => pick([tensor(narrowed(shape)), ...others]));
@@ -164,6 +170,16 @@ function elementwiseSamples({ integer, pick, coin, shuffled, anyShape, tensor, n
       ];
     },
     LeakyRelu: () => [anyShape(), apply('LeakyRelu', [X], { alpha: pick([undefined, -0.5, 0.2, 3]) })],
+    Sigmoid: curve('Sigmoid'),
+    Tanh: curve('Tanh'),
+    Mish: curve('Mish', 18),
+    HardSwish: curve('HardSwish', 14),
+    Gelu: curve('Gelu', 20, { approximate: ['none', 'tanh'] }),
+    Swish: curve('Swish', 24, { alpha: [1.702, -0.5, 0] }),
+    Elu: curve('Elu', 13, { alpha: [0, 0.3, 16] }),
+    Celu: curve('Celu', 13, { alpha: [0.3, 40] }),
+    Selu: curve('Selu', 13, { alpha: [0.3, 2], gamma: [0.7, 3] }),
+    HardSigmoid: curve('HardSigmoid', 13, { alpha: [1 / 6, -0.5], beta: [0, 0.6] }),
     PRelu: () => {
       const shape = anyShape();
       return [shape, apply('PRelu', [X, tensor(narrowed(shape), -2, 2)])];

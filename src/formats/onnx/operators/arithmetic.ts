@@ -95,7 +95,7 @@ function divide(graph: GraphBuilder, dividend: Value, divisor: Constant): Value 
   return scale(graph, dividend, reciprocal);
 }
 
-function scale(graph: GraphBuilder, value: Value, factor: Constant, offset?: Constant): Variable {
+export function scale(graph: GraphBuilder, value: Value, factor: Constant, offset?: Constant): Variable {
   const shape = broadcastShape([value.shape, factor.shape]);
   const picks = broadcastPicks(graph, value.shape, shape);
   const term = gatherTerm(graph, graph.variable(value), picks, spread(graph, factor, shape));

@@ -3,6 +3,7 @@ import { ACTIVATION_OPERATORS } from './activation.js';
 import { ARITHMETIC_OPERATORS } from './arithmetic.js';
 import { CONSTANT_OPERATORS } from './constant.js';
 import { CONVOLUTION_OPERATORS } from './convolution.js';
+import { CURVE_OPERATORS } from './curves.js';
 import { MATRIX_OPERATORS } from './matrix.js';
 import { MOVEMENT_OPERATORS } from './movement.js';
 import { POOLING_OPERATORS } from './pooling.js';
@@ -15,6 +16,7 @@ export const OPERATORS: ReadonlyMap<string, Operator> = new Map(
     ...ARITHMETIC_OPERATORS,
     ...CONSTANT_OPERATORS,
     ...CONVOLUTION_OPERATORS,
+    ...CURVE_OPERATORS,
     ...MATRIX_OPERATORS,
     ...MOVEMENT_OPERATORS,
     ...POOLING_OPERATORS,
