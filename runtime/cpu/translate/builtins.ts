@@ -1,58 +1,72 @@
 import { RoundedOperation } from '../rounding.js';
-import { constant, type Emitter, type Plain } from './emitter.js';
-import { binary, concrete, convert, maybeFlushed, roundedByHost, select, unary, unify } from './operators.js';
-import { plain, typeName, Unsupported } from './types.js';
-import { simd, Simd } from './wasm.js';
+import { exp, log, tanh } from './elementary.js';
+import { asPlain, constant, type Emitter, type Plain } from './emitter.js';
+import { binary, concrete, convert, extremum, floatInstruction, roundedByHost } from './operators.js';
+import { select, unary, unify, type FloatInstruction } from './operators.js';
+import { plain, Unsupported } from './types.js';
+import { Simd } from './wasm.js';
 
+/** Calls are checked against its number of parameters, so it names each one. */
 type Builtin = (out: Emitter, ...args: Plain[]) => Plain;
 
-const floatFunction =
-  (scalarOpcode: number, vectorOpcode: number): Builtin =>
-  (out, given) => {
-    const value = given.kind === 'constant' ? convert(out, given, 'f32') : given;
-    if (value.type.element !== 'f32') throw new Unsupported(`an f32 function on ${typeName(value.type)}`);
-    return out.compute(value.type, maybeFlushed(out, value), value.type.vector ? simd(vectorOpcode) : scalarOpcode);
-  };
+const ONE = constant('f32', 1);
 
-/** The pseudo-minimum and -maximum are one instruction each, and WGSL leaves NaN open. */
-const extremum =
-  (beats: '<' | '>', vectorOpcode: number): Builtin =>
-  (out, first, second) => {
-    const [a, b] = unify(out, [first, second]).map((operand) => maybeFlushed(out, operand));
-    if (a.type.vector && a.type.element === 'f32') return out.compute(a.type, a, b, simd(vectorOpcode));
-    return select(out, a, b, binary(out, beats, b, a));
-  };
+const floats = (out: Emitter, ...args: Plain[]): Plain[] =>
+  unify(out, args).map((value) => asPlain(out.coerce(value, plain('f32', value.type.vector))));
 
-const min = extremum('<', 0xea);
-const max = extremum('>', 0xeb);
-const floatAbs = floatFunction(0x8b, 0xe0);
+const instruction =
+  (name: FloatInstruction): Builtin =>
+  (out, value) =>
+    floatInstruction(out, name, floats(out, value)[0]);
 
-const fma: Builtin = (out, ...args) => {
-  const [a, b, c] = unify(out, args).map(concrete);
-  if (out.options.hostile) return roundedByHost(out, RoundedOperation.fma, [a, b, c]);
-  if (out.options.relaxedSimd && a.type.vector) return out.compute(a.type, a, b, c, Simd.relaxedMadd);
-  return binary(out, '+', binary(out, '*', a, b), c);
-};
+/** A function that WGSL lets err by more than a rounding. */
+const approximate =
+  (operation: RoundedOperation, inline: Builtin): Builtin =>
+  (out, value) =>
+    out.options.hostile ? roundedByHost(out, operation, floats(out, value)) : inline(out, ...floats(out, value));
 
 const reduction =
-  (instruction: readonly number[]): Builtin =>
-  (out, value) =>
-    value.type.vector ? out.compute(plain('bool'), value, instruction) : value;
+  (code: readonly number[]): Builtin =>
+  (out, given) => {
+    const value = asPlain(out.coerce(given, plain('bool', given.type.vector)));
+    return value.type.vector ? out.compute(plain('bool'), value, code) : value;
+  };
+
+const min: Builtin = (out, a, b) => extremum(out, '<', a, b);
+const max: Builtin = (out, a, b) => extremum(out, '>', a, b);
+const sqrt = instruction('sqrt');
 
 export const BUILTINS: Readonly<Record<string, Builtin | undefined>> = {
   abs: (out, value) => {
     if (value.type.element === 'u32') return value;
-    return value.type.element === 'f32' ? floatAbs(out, value) : max(out, value, unary(out, '-', value));
+    return value.type.element === 'f32' ? floatInstruction(out, 'abs', value) : max(out, value, unary(out, '-', value));
   },
   all: reduction(Simd.allTrue),
   any: reduction(Simd.anyTrue),
-  ceil: floatFunction(0x8d, 0x67),
+  ceil: instruction('ceil'),
   clamp: (out, value, low, high) => min(out, max(out, value, low), high),
-  floor: floatFunction(0x8e, 0x68),
-  fma,
+  dot: (out, a, b) => {
+    if (!a.type.vector || !b.type.vector) throw new Unsupported('dot of scalars');
+    const products = binary(out, '*', a, b);
+    return [0, 1, 2, 3].map((lane) => out.lane(products, lane)).reduce((sum, next) => binary(out, '+', sum, next));
+  },
+  exp: approximate(RoundedOperation.exp, exp),
+  floor: instruction('floor'),
+  fma: (out, first, second, third) => {
+    const [a, b, c] = floats(out, first, second, third);
+    if (out.options.hostile) return roundedByHost(out, RoundedOperation.fma, [a, b, c]);
+    if (out.options.relaxedSimd && a.type.vector) return out.compute(a.type, a, b, c, Simd.relaxedMadd);
+    return binary(out, '+', binary(out, '*', a, b), c);
+  },
+  inverseSqrt: approximate(RoundedOperation.inverseSqrt, (out, value) => binary(out, '/', ONE, sqrt(out, value))),
+  log: approximate(RoundedOperation.log, log),
   max,
   min,
-  round: floatFunction(0x90, 0x6a),
+  mix: (out, from, to, share) => {
+    const [a, b, t] = floats(out, from, to, share);
+    return binary(out, '+', binary(out, '*', a, binary(out, '-', ONE, t)), binary(out, '*', b, t));
+  },
+  round: instruction('round'),
   select,
   sign: (out, given) => {
     const value = concrete(given);
@@ -60,5 +74,11 @@ export const BUILTINS: Readonly<Record<string, Builtin | undefined>> = {
     const side = (symbol: string): Plain => convert(out, binary(out, symbol, value, constant(element, 0)), element);
     return binary(out, '-', side('>'), side('<'));
   },
-  sqrt: floatFunction(0x91, 0xe3),
+  sqrt: approximate(RoundedOperation.sqrt, sqrt),
+  step: (out, edge, value) => {
+    const [a, b] = floats(out, edge, value);
+    return convert(out, binary(out, '<=', a, b), 'f32');
+  },
+  tanh: approximate(RoundedOperation.tanh, tanh),
+  trunc: instruction('trunc'),
 };

@@ -40,12 +40,19 @@ export type Label = object;
 
 type Code = Plain | number | readonly number[];
 
-export const constant = (element: Element, value: number, vector = false): Constant => ({
-  kind: 'constant',
-  type: plain(element, vector),
-  value:
-    element === 'f32' ? Math.fround(value) : element === 'u32' ? value >>> 0 : element === 'i32' ? value | 0 : value,
-});
+export function constant(element: Element, given: number, vector = false): Constant {
+  if (element === 'int' && !Number.isSafeInteger(given)) throw new Unsupported('an abstract integer beyond 2^53');
+  const value =
+    element === 'f32' ? Math.fround(given) : element === 'u32' ? given >>> 0 : element === 'i32' ? given | 0 : given;
+  return { kind: 'constant', type: plain(element, vector), value };
+}
+
+/** An abstract number in another type, which must be able to hold it. */
+export function narrowed({ type, value }: Constant, element: Element): Constant {
+  const result = constant(element, value, type.vector);
+  if (element === 'f32' ? Number.isFinite(result.value) : result.value === value) return result;
+  throw new Unsupported(`${value} as ${element}`);
+}
 
 export function asPlain(value: Value): Plain {
   if (value.kind === 'composite') throw new Unsupported(`${typeName(value.type)} as a scalar or vector`);
@@ -135,7 +142,7 @@ export class Emitter {
       const { element } = value.type;
       const toFloat = type.element === 'f32' || type.element === 'float';
       if ((element === 'int' && type.element !== 'bool') || (element === 'float' && toFloat)) {
-        return constant(type.element, value.value, type.vector);
+        return narrowed(value, type.element);
       }
     }
     if (typeName(value.type) === typeName(type)) return value;

@@ -70,16 +70,21 @@ export class Expressions {
 
     const declared = scope.find(name);
     if (declared?.kind === 'fn') return this.inline(declared, values());
+    const expectArguments = (count: number): void => {
+      if (node.arguments.length !== count) throw new Unsupported(`${name} with ${node.arguments.length} arguments`);
+    };
     if (name === 'bitcast' && template) {
+      expectArguments(1);
       return bitcast(this.out, asPlain(values()[0]), (this.type(template[0], scope) as PlainType).element);
     }
     const builtin = Object.hasOwn(BUILTINS, name) ? BUILTINS[name] : undefined;
-    if (builtin && !declared) return builtin(this.out, ...values().map(asPlain));
+    if (builtin && !declared) {
+      expectArguments(builtin.length - 1);
+      return builtin(this.out, ...values().map(asPlain));
+    }
     const type = this.namedType(name, template, scope);
-    return this.construct(
-      type,
-      node.arguments.map((argument) => this.operand(argument, scope)),
-    );
+    // A lone argument may be broadcast from memory. Of several, each is loaded before the next can change it.
+    return this.construct(type, node.arguments.length === 1 ? [this.operand(node.arguments[0], scope)] : values());
   }
 
   type(node: ExpressionElem | TypeRefElem, scope: Scope): Type {

@@ -1,5 +1,5 @@
 import { RoundedOperation } from '../rounding.js';
-import { asPlain, constant, type Emitter, type Plain } from './emitter.js';
+import { asPlain, constant, narrowed, type Emitter, type Plain } from './emitter.js';
 import { isAbstract, plain, typeName, Unsupported, type Element } from './types.js';
 import { Op, simd, Simd } from './wasm.js';
 
@@ -8,6 +8,7 @@ type Opcodes = readonly [number, number, number, number, number, number];
 
 interface BinaryOperator {
   readonly opcodes: Opcodes;
+  /** Works on numbers for floats and on bigints for integers. */
   readonly fold: (a: number, b: number) => number | boolean;
   readonly rounded?: RoundedOperation;
   readonly compares?: true;
@@ -22,8 +23,8 @@ const BINARY: Readonly<Record<string, BinaryOperator>> = {
   '&': { opcodes: [0, 0x71, 0x71, 0, 0x4e, 0x4e], fold: (a, b) => a & b },
   '|': { opcodes: [0, 0x72, 0x72, 0, 0x50, 0x50], fold: (a, b) => a | b },
   '^': { opcodes: [0, 0x73, 0x73, 0, 0x51, 0x51], fold: (a, b) => a ^ b },
-  '<<': { opcodes: [0, 0x74, 0x74, 0, 0, 0], fold: (a, b) => a * 2 ** b },
-  '>>': { opcodes: [0, 0x76, 0x75, 0, 0, 0], fold: (a, b) => Math.floor(a / 2 ** b) },
+  '<<': { opcodes: [0, 0x74, 0x74, 0, 0, 0], fold: (a, b) => a << b },
+  '>>': { opcodes: [0, 0x76, 0x75, 0, 0, 0], fold: (a, b) => a >> b },
   '==': { opcodes: [0x5b, 0x46, 0x46, 0x41, 0x37, 0x37], fold: (a, b) => a === b, compares: true },
   '!=': { opcodes: [0x5c, 0x47, 0x47, 0x42, 0x38, 0x38], fold: (a, b) => a !== b, compares: true },
   '<': { opcodes: [0x5d, 0x49, 0x48, 0x43, 0x3a, 0x39], fold: (a, b) => a < b, compares: true },
@@ -32,8 +33,15 @@ const BINARY: Readonly<Record<string, BinaryOperator>> = {
   '>=': { opcodes: [0x60, 0x4f, 0x4e, 0x46, 0x40, 0x3f], fold: (a, b) => a >= b, compares: true },
 };
 
-/** Small enough that a static offset of this many elements cannot overflow an address. */
-const MAX_STATIC_ADDEND = 1024;
+/** Opcodes for a scalar and for a vector. */
+// prettier-ignore
+const FLOAT_INSTRUCTIONS = {
+  abs: [0x8b, 0xe0], ceil: [0x8d, 0x67], floor: [0x8e, 0x68], trunc: [0x8f, 0x69], round: [0x90, 0x6a], sqrt: [0x91, 0xe3],
+} as const;
+export type FloatInstruction = keyof typeof FLOAT_INSTRUCTIONS;
+
+/** Where a conversion from f32 saturates: at the last integers that f32 can hold too. */
+const SATURATION = { u32: [0, 2 ** 32 - 256], i32: [-(2 ** 31), 2 ** 31 - 128] } as const;
 
 /** Brings operands to one type: abstract numbers take the others' element type, scalars are broadcast. */
 export function unify(out: Emitter, operands: readonly Plain[]): Plain[] {
@@ -49,7 +57,7 @@ export function unify(out: Emitter, operands: readonly Plain[]): Plain[] {
 /** Gives an abstract number the type that it has when nothing else decides. */
 export function concrete(value: Plain): Plain {
   if (value.kind !== 'constant' || !isAbstract(value.type.element)) return value;
-  return constant(value.type.element === 'int' ? 'i32' : 'f32', value.value, value.type.vector);
+  return narrowed(value, value.type.element === 'int' ? 'i32' : 'f32');
 }
 
 /** The operation as the executor's hostile mode does it. */
@@ -61,13 +69,16 @@ export function roundedByHost(out: Emitter, operation: RoundedOperation, operand
 }
 
 /** An operand of an exact operation, which a GPU may still flush to zero. */
-export function maybeFlushed(out: Emitter, value: Plain): Plain {
+function maybeFlushed(out: Emitter, value: Plain): Plain {
   const flushes = out.options.hostile && value.type.element === 'f32';
   return flushes ? roundedByHost(out, RoundedOperation.flush, [value]) : value;
 }
 
 export function binary(out: Emitter, symbol: string, left: Plain, right: Plain): Plain {
-  if (symbol === '<<' || symbol === '>>') right = convert(out, right, left.type.element);
+  if (symbol === '<<' || symbol === '>>') {
+    if (right.kind === 'local') left = concrete(left);
+    right = convert(out, right, left.type.element);
+  }
   const [a, b] = unify(out, [left, right]);
   const { element, vector } = a.type;
   const { opcodes, fold, rounded, compares } = BINARY[symbol];
@@ -75,9 +86,8 @@ export function binary(out: Emitter, symbol: string, left: Plain, right: Plain):
   const floating = element === 'f32' || element === 'float';
 
   if (a.kind === 'constant' && b.kind === 'constant') {
-    const wraps = symbol === '*' && (element === 'u32' || element === 'i32');
-    const value = wraps ? Math.imul(a.value, b.value) : Number(fold(a.value, b.value));
-    return constant(resultElement, floating ? value : Math.trunc(value), vector);
+    const value = floating ? Number(fold(a.value, b.value)) : foldIntegers(symbol, element, a.value, b.value);
+    return constant(resultElement, value, vector);
   }
   if (floating && out.options.hostile && rounded !== undefined) return roundedByHost(out, rounded, [a, b]);
 
@@ -89,8 +99,17 @@ export function binary(out: Emitter, symbol: string, left: Plain, right: Plain):
   const operands = [a, b].map((operand) => maybeFlushed(out, operand));
   const result = out.compute(plain(resultElement, vector), ...operands, vector ? simd(opcode) : opcode);
   const addsConstant = symbol === '+' && element === 'u32' && !vector && a.kind === 'local' && b.kind === 'constant';
-  if (!addsConstant || b.value > MAX_STATIC_ADDEND) return result;
+  if (!addsConstant) return result;
   return { ...result, sum: { base: a.sum?.base ?? a, addend: (a.sum?.addend ?? 0) + b.value } };
+}
+
+/** A `let` or an unrolled counter is folded too, so this must give what the operator gives at run time. */
+function foldIntegers(symbol: string, element: Element, a: number, b: number): number {
+  if ((symbol === '/' || symbol === '%') && b === 0) b = 1;
+  if ((symbol === '<<' || symbol === '>>') && element !== 'int') b &= 31;
+  const fold = BINARY[symbol].fold as unknown as (a: bigint, b: bigint) => bigint | boolean;
+  const exact = BigInt(fold(BigInt(a), BigInt(b)));
+  return Number(element === 'int' ? exact : BigInt.asIntN(32, exact));
 }
 
 /** Where WebAssembly would trap, WGSL gives what dividing by 1 gives. */
@@ -130,6 +149,18 @@ export function select(out: Emitter, ifFalse: Plain, ifTrue: Plain, condition: P
   return out.compute(yes.type, yes, no, condition, out.options.relaxedSimd ? Simd.relaxedLaneSelect : Simd.bitselect);
 }
 
+export function floatInstruction(out: Emitter, name: FloatInstruction, value: Plain): Plain {
+  const [scalar, vector] = FLOAT_INSTRUCTIONS[name];
+  return out.compute(value.type, maybeFlushed(out, value), value.type.vector ? simd(vector) : scalar);
+}
+
+/** `min` or `max`. The pseudo-minimum and -maximum are one instruction each, and WGSL leaves NaN open. */
+export function extremum(out: Emitter, beats: '<' | '>', first: Plain, second: Plain): Plain {
+  const [a, b] = unify(out, [first, second]).map((operand) => maybeFlushed(out, operand));
+  if (a.type.vector && a.type.element === 'f32') return out.compute(a.type, a, b, simd(beats === '<' ? 0xea : 0xeb));
+  return select(out, a, b, binary(out, beats, b, a));
+}
+
 /** A value constructor such as `f32(x)` or `vec4u(v)`. */
 export function convert(out: Emitter, value: Plain, to: Element): Plain {
   const { element: from, vector } = value.type;
@@ -137,12 +168,17 @@ export function convert(out: Emitter, value: Plain, to: Element): Plain {
   if (from === to) return value;
   if (to === 'bool') return binary(out, '!=', value, constant(from, 0));
   if (from === 'bool') return select(out, constant(to, 0, vector), constant(to, 1, vector), value);
-  if (value.kind === 'constant') return constant(to, to === 'f32' ? value.value : Math.trunc(value.value), vector);
+  if ((from === 'f32' || from === 'float') && (to === 'u32' || to === 'i32')) {
+    const [least, most] = SATURATION[to];
+    if (value.kind === 'constant') return constant(to, Math.min(Math.max(value.value, least), most), vector);
+    const opcode = vector ? simd(to === 'u32' ? 0xf9 : 0xf8) : [0xfc, to === 'u32' ? 1 : 0];
+    return out.compute(type, extremum(out, '<', value, constant('f32', most)), opcode);
+  }
+  if (value.kind === 'constant') return constant(to, value.value, vector);
   if (to === 'f32') {
     return out.compute(type, value, vector ? simd(from === 'u32' ? 0xfb : 0xfa) : from === 'u32' ? 0xb3 : 0xb2);
   }
-  if (from !== 'f32') return out.compute(type, value);
-  return out.compute(type, value, vector ? simd(to === 'u32' ? 0xf9 : 0xf8) : [0xfc, to === 'u32' ? 1 : 0]);
+  return out.compute(type, value);
 }
 
 export function bitcast(out: Emitter, given: Plain, to: Element): Plain {

@@ -1,6 +1,6 @@
 import { asPlain, constant, type Emitter, type Local, type Plain, type Value } from './emitter.js';
 import { byteSize, partOffset, partTypes, plain, typeName, Unsupported, type PlainType, type Type } from './types.js';
-import { Op, Simd, unsigned } from './wasm.js';
+import { Op, PAGE_BYTES, Simd, unsigned } from './wasm.js';
 
 /** A place in a storage buffer. */
 export interface MemoryReference {
@@ -58,9 +58,16 @@ export function elementOf(out: Emitter, whole: Operand, index: Plain): Operand {
   if (whole.kind !== 'memory' || whole.type.kind === 'struct') {
     throw new Unsupported('a run-time index into a local array or vector');
   }
-  const { base, addend } = index.sum ?? { base: index, addend: 0 };
   const first = partOf(out, whole, 0) as MemoryReference;
   const stride = byteSize(first.type);
+  if (out.options.hostile) {
+    // The check on the address cannot see an index that wraps around, or that runs on into the next member.
+    const count = whole.type.kind === 'plain' ? 4 : (whole.type.count ?? Math.floor(2 ** 31 / stride));
+    trapIf(out, out.compute(plain('bool'), index, constant('u32', count), Op.i32GeU));
+  }
+  // A static offset does not wrap as an index does. The heap's unused first page absorbs a base just below zero.
+  const isStatic = index.sum && first.offset + index.sum.addend * stride <= PAGE_BYTES;
+  const { base, addend } = isStatic ? index.sum : { base: index, addend: 0 };
   const address = out.compute(plain('u32'), whole.address, base, constant('u32', stride), Op.i32Mul, Op.i32Add);
   return { ...first, address, offset: first.offset + addend * stride };
 }
@@ -105,12 +112,16 @@ export function store(out: Emitter, target: Operand, given: Value): void {
   }
 }
 
+function trapIf(out: Emitter, condition: Plain): void {
+  out.when(condition, () => out.emit(Op.unreachable));
+}
+
 /** The immediate of a load or store, after the bounds check where one is wanted. */
 function access(out: Emitter, { type, address, offset, buffer }: MemoryReference): number[] {
   if (out.options.hostile) {
     const fromStart = [address, buffer.start, constant('i32', -1), Op.i32Mul, Op.i32Add];
     const lastByte = [...fromStart, constant('u32', offset + byteSize(type) - 1), Op.i32Add];
-    out.when(out.compute(plain('bool'), ...lastByte, buffer.bytes, Op.i32GeU), () => out.emit(Op.unreachable));
+    trapIf(out, out.compute(plain('bool'), ...lastByte, buffer.bytes, Op.i32GeU));
   }
   return [2, ...unsigned(offset)];
 }
