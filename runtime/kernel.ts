@@ -24,9 +24,11 @@ export interface Param {
 const STORAGE = /@binding\((\d+)\)\s*var<storage(?:,\s*(\w+))?>\s*(\w+)/g;
 const UNIFORM = /@binding\((\d+)\)\s*var<uniform>\s*\w+\s*:\s*Params\b/;
 
+export const withoutComments = (source: string): string => source.replace(/\/\/.*|\/\*[^]*?\*\//g, ' ');
+
 /** Reads a kernel's interface off its source, which is the only place where it is stated. */
 export function defineKernel(name: string, source: string): Kernel {
-  const code = source.replace(/\/\/.*/g, '');
+  const code = withoutComments(source);
   const find = (pattern: RegExp, what: string): string => {
     const match = pattern.exec(code);
     if (!match) throw new Error(`${name}: a kernel needs ${what}`);

@@ -1,6 +1,6 @@
 import { checkedRange, DeviceError } from '../device.js';
 import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, Read, Workspace } from '../device.js';
-import { bindArguments, type Kernel } from '../kernel.js';
+import { bindArguments, withoutComments, type Kernel } from '../kernel.js';
 
 // The values that the WebGPU specification fixes; using them keeps Dawn's constants out of the global scope.
 const Usage = { mapRead: 0x01, copySource: 0x04, copyDestination: 0x08, uniform: 0x40, storage: 0x80 } as const;
@@ -10,6 +10,10 @@ const MAP_READ = 0x1;
 /** A binding must hold at least one element of its array, even where the kernel reads none. */
 const MIN_BUFFER_BYTES = 256;
 const ERROR_FILTERS = ['validation', 'internal', 'out-of-memory'] as const;
+
+/** On Dawn's Vulkan back end, a `var` with no initialiser in a loop can keep its value from the step before. */
+const withExplicitZeros = (source: string): string =>
+  withoutComments(source).replace(/\bvar\s+(\w+)\s*:\s*([^=;]+);/g, 'var $1 = $2();');
 
 interface GpuBuffer extends DeviceBuffer {
   readonly handle: GPUBuffer;
@@ -154,7 +158,10 @@ export class GpuDevice implements Device {
     const pipeline = handle.createComputePipeline({
       label: kernel.name,
       layout: handle.createPipelineLayout({ bindGroupLayouts: [layout] }),
-      compute: { module: handle.createShaderModule({ label: kernel.name, code: kernel.source }), entryPoint: 'main' },
+      compute: {
+        module: handle.createShaderModule({ label: kernel.name, code: withExplicitZeros(kernel.source) }),
+        entryPoint: 'main',
+      },
     });
     this.pipelines.set(kernel, { pipeline, layout });
     return { pipeline, layout };
