@@ -60,11 +60,24 @@ export interface BoundArguments {
   readonly slots: number;
 }
 
+const isCount = (value: number, most: number): boolean => Number.isInteger(value) && value >= 0 && value <= most;
+
+const FITS: Readonly<Record<Param['type'], (value: number) => boolean>> = {
+  u32: (value) => value >>> 0 === value,
+  i32: (value) => (value | 0) === value,
+  f32: (value) => Number.isFinite(Math.fround(value)),
+};
+
+/** Given NaN, an executor would run nothing and read back old results. */
+export function checkGroups(groups: number): void {
+  if (!isCount(groups, MAX_GRID_SIDE)) throw new RangeError(`there is no grid of ${groups} groups`);
+}
+
 /** Checks the arguments by WebGPU's rules, so that every executor refuses the same mistakes. */
 export function bindArguments(kernel: Kernel, args: Arguments): BoundArguments {
   const { items, slots = 1 } = args;
-  if (slots > MAX_GRID_SIDE || items > MAX_GRID_SIDE * kernel.workgroupSize) {
-    throw new RangeError(`${kernel.name}: a grid of ${items} × ${slots} is too large`);
+  if (!isCount(slots, MAX_GRID_SIDE) || !isCount(items, MAX_GRID_SIDE * kernel.workgroupSize)) {
+    throw new RangeError(`${kernel.name}: there is no grid of ${items} × ${slots}`);
   }
   const buffers = kernel.buffers.map(({ name }) => {
     const buffer = args[name];
@@ -80,8 +93,7 @@ export function bindArguments(kernel: Kernel, args: Arguments): BoundArguments {
   const floats = new Float32Array(params.buffer);
   kernel.params.forEach(({ name, type }, index) => {
     const value = name === 'slots' ? slots : args[name];
-    const fits = type === 'f32' ? Number.isFinite(value) : Number.isInteger(value);
-    if (typeof value !== 'number' || !fits || (type === 'u32' && value < 0)) {
+    if (typeof value !== 'number' || !FITS[type](value)) {
       throw new TypeError(`${kernel.name}: parameter ${name} must be a ${type}`);
     }
     (type === 'f32' ? floats : params)[index] = value;

@@ -72,7 +72,8 @@ export class Board {
       const items = steps[at + 2];
       const from = Math.floor((items * slice) / slices);
       const to = Math.floor((items * (slice + 1)) / slices);
-      this.kernel(steps[at])(steps[at + 1], from, to, 0, steps[at + 3], group);
+      // Statements ahead of id.x would run even for no items.
+      if (from < to) this.kernel(steps[at])(steps[at + 1], from, to, 0, steps[at + 3], group);
     }
   }
 }

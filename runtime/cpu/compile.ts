@@ -1,16 +1,33 @@
 import { createHash } from 'node:crypto';
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { setFlagsFromString } from 'node:v8';
 import type { Kernel } from '../kernel.js';
 import type { TranslateOptions } from './translate/emitter.js';
 import { translate } from './translate/translate.js';
 import { encodeModule, Op, Simd } from './translate/wasm.js';
 
-/** The build translates the shipped kernels ahead of time. A file is named by its source, so an edit just misses. */
+/**
+ * The build translates the shipped kernels ahead of time. A file is named by its source and by the translator's, so
+ * an edit to either just misses.
+ */
 const PREBUILT = new URL('./prebuilt/', import.meta.url);
 
+let translatorHash: string | undefined;
+
+function hashTranslator(): string {
+  const folder = new URL('./translate/', import.meta.url);
+  const modules = readdirSync(folder).filter((file) => file.endsWith('.js'));
+  const hash = createHash('sha256');
+  // kernel.js sets the order of the buffers in a record.
+  for (const file of [...modules.sort(), '../../kernel.js']) hash.update(readFileSync(new URL(file, folder)));
+  return hash.digest('hex');
+}
+
 function prebuiltFile(kernel: Kernel, { relaxedSimd, hostile }: TranslateOptions): URL {
-  const hash = createHash('sha256').update(`${relaxedSimd} ${hostile} ${kernel.source}`).digest('hex');
+  translatorHash ??= hashTranslator();
+  const hash = createHash('sha256')
+    .update(`${translatorHash} ${relaxedSimd} ${hostile} ${kernel.source}`)
+    .digest('hex');
   return new URL(`${hash.slice(0, 32)}.wasm`, PREBUILT);
 }
 

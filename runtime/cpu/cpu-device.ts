@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { checkedRange } from '../device.js';
 import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, Read, Workspace } from '../device.js';
-import { bindArguments, type Kernel } from '../kernel.js';
+import { bindArguments, checkGroups, type Kernel } from '../kernel.js';
 import { compile, enableRelaxedSimd } from './compile.js';
 import { Heap, type Span } from './heap.js';
 import { Pool, type Step } from './pool.js';
@@ -76,6 +76,7 @@ export class CpuDevice implements Device {
 
   run(dispatches: readonly Dispatch[], groups: number, reads: readonly Read[] = []): Promise<ArrayBuffer[]> {
     const result = this.lastRun.then(async () => {
+      checkGroups(groups);
       await this.pool.run(dispatches as readonly (Dispatch & Step)[], groups);
       return reads.map((read) => new Uint8Array(this.view(read)).buffer);
     });

@@ -9,9 +9,17 @@ export interface Span {
 const CACHE_LINE = 64;
 const GROWTH_PAGES = 256;
 
+function reserveMemory(): WebAssembly.Memory {
+  try {
+    return new WebAssembly.Memory({ initial: GROWTH_PAGES, maximum: MAX_PAGES, shared: true });
+  } catch {
+    throw new DeviceError('unavailable', 'the CPU executor cannot reserve its address space; is "ulimit -v" set?');
+  }
+}
+
 /** First-fit allocation in the memory that all threads share. */
 export class Heap {
-  readonly memory = new WebAssembly.Memory({ initial: GROWTH_PAGES, maximum: MAX_PAGES, shared: true });
+  readonly memory = reserveMemory();
   /** Sorted by address. The first page stays unused, so that no address below a buffer wraps around. */
   private readonly gaps: Span[];
   /** Memory from here on has never been handed out: it is zero, and costs nothing until it is touched. */

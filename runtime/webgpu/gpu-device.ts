@@ -1,6 +1,6 @@
 import { checkedRange, DeviceError } from '../device.js';
 import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, Read, Workspace } from '../device.js';
-import { bindArguments, withoutComments, type Kernel } from '../kernel.js';
+import { bindArguments, checkGroups, withoutComments, type Kernel } from '../kernel.js';
 
 // The values that the WebGPU specification fixes; using them keeps Dawn's constants out of the global scope.
 const Usage = { mapRead: 0x01, copySource: 0x04, copyDestination: 0x08, uniform: 0x40, storage: 0x80 } as const;
@@ -84,6 +84,7 @@ export class GpuDevice implements Device {
 
   async run(dispatches: readonly Dispatch[], groups: number, reads: readonly Read[] = []): Promise<ArrayBuffer[]> {
     if (this.lost) throw this.lost;
+    checkGroups(groups);
     const { handle } = this;
     const ranges = reads.map(checkedRange);
     const size = ranges.reduce((sum, [, bytes]) => sum + bytes, 4);

@@ -1,0 +1,127 @@
+import t from 'tap';
+import { DeviceError } from '../../dist/runtime/device.js';
+import { Frontier } from '../../dist/runtime/frontier.js';
+import { Batch, Scheduler, TimedOut } from '../../dist/runtime/scheduler.js';
+import { seededRandom } from '../support/random.js';
+
+/** A device whose dispatches advance a pretended clock by their `ms`. */
+function pretendedDevice(t) {
+  const device = {
+    info: { parallelGroups: 2, maxBufferBytes: 2 ** 20 },
+    now: 0,
+    submissions: [],
+    openWorkspaces: 0,
+    workspace: () => (device.openWorkspaces++, { dispose: () => device.openWorkspaces-- }),
+    async run(dispatches, groups, reads) {
+      device.submissions.push(dispatches);
+      for (const { ms } of dispatches) device.now += ms * Math.ceil(groups / 2);
+      return reads.map(() => device.submissions.length);
+    },
+  };
+  performance.now = () => device.now;
+  t.teardown(() => delete performance.now);
+  return device;
+}
+
+const stagesOf = (count, ms) => Array.from({ length: count }, (_, index) => [{ index, ms }]);
+const sizesOf = (device) => device.submissions.splice(0).map(({ length }) => length);
+
+t.test('the scheduler cuts work into short submissions, in order, and reads after the last', async (t) => {
+  const device = pretendedDevice(t);
+  const [scheduler, stages] = [new Scheduler(device), stagesOf(8, 60)];
+  t.strictSame(await scheduler.run([[], ...stages], 2, [{}]), [4]);
+  t.strictSame(device.submissions.flat(), stages.flat());
+  t.strictSame(sizesOf(device), [1, 3, 3, 1], 'an unknown stage goes alone');
+  await scheduler.run(stages, 8);
+  t.strictSame(sizesOf(device), Array(8).fill(1), 'more groups, fewer stages');
+
+  const quick = stagesOf(8, 1);
+  for (let round = 0; round < 2; round++) await scheduler.run(quick, 2);
+  t.strictSame(sizesOf(device), [1, 7, 8], 'what is known to be quick goes at once');
+  t.strictSame(await scheduler.run([], 1, [{}]), [1], 'no stages still reads');
+});
+
+t.test('the scheduler stops between submissions', async (t) => {
+  const device = pretendedDevice(t);
+  t.type(await new Scheduler(device, 400).run(stagesOf(8, 150), 1).catch((error) => error), TimedOut);
+  t.strictSame(sizesOf(device), [1, 1, 1]);
+
+  const [controller, reason] = [new AbortController(), new Error('enough')];
+  setImmediate(() => controller.abort(reason));
+  await t.rejects(new Scheduler(device, Infinity, controller.signal).run(stagesOf(8, 150), 1), reason);
+  t.strictSame(sizesOf(device), [1], 'it lets the event loop deliver an abort');
+});
+
+t.test('a batch halves while memory is short', async (t) => {
+  const device = pretendedDevice(t);
+  const full = new DeviceError('out-of-memory', 'full');
+  const built = [];
+  const batch = new Batch(device, { bytesPerGroup: 2 ** 20 / 20 }, (_, groups) => {
+    if (built.push(groups) < 3) throw full;
+    return groups;
+  });
+  t.equal(await batch.use(async (capacity) => (capacity > 3 ? Promise.reject(full) : capacity)), 3);
+  t.strictSame([built, device.openWorkspaces], [[20, 10, 5, 3], 1]);
+  await t.rejects(
+    batch.use(() => Promise.reject(new DeviceError('lost', 'gone'))),
+    { fault: 'lost' },
+  );
+  t.equal(built.length, 4, 'other faults are not retried');
+  await t.rejects(
+    batch.use(() => Promise.reject(full)),
+    full,
+  );
+  batch.dispose();
+  t.strictSame([built.slice(4), device.openWorkspaces], [[2, 1], 0]);
+});
+
+t.test('a batch grows while it is quick and shrinks when it is slow', async (t) => {
+  const device = pretendedDevice(t);
+  const batch = new Batch(device, { bytesPerGroup: 1, usefulGroups: 12 }, () => ({}));
+  const used = [];
+  for (const ms of [1, 1, 1, 1, 900, 900, 900, 900]) {
+    await batch.use(async (_, groups) => (used.push(groups), (device.now += ms)));
+  }
+  t.strictSame(used, [2, 4, 8, 12, 12, 6, 3, 2]);
+});
+
+const frontierOf = (budget) =>
+  new Frontier(
+    budget,
+    (item) => item,
+    () => 10,
+  );
+
+t.test('the frontier gives the lowest first', async (t) => {
+  const [random, frontier, model] = [seededRandom(1), frontierOf(Infinity), []];
+  const [actual, expected] = [[], []];
+  for (let step = 0; step < 300; step++) {
+    for (let count = random.integer(0, 6); count > 0; count--) {
+      model.push(random.integer(0, 50));
+      frontier.push(model.at(-1));
+    }
+    const count = random.integer(0, 5);
+    expected.push([model.length, Math.min(...model), model.sort((a, b) => a - b).splice(0, count)]);
+    actual.push([frontier.size, frontier.lowestPriority, frontier.take(count)]);
+  }
+  t.strictSame(actual, expected);
+});
+
+t.test('near its budget the frontier goes depth-first and loses nothing', async (t) => {
+  const frontier = frontierOf(1000);
+  let [leaves, largest] = [0, 0];
+  frontier.push(0);
+  while (frontier.size > 0) {
+    for (const depth of frontier.take(2)) {
+      if (depth === 12) leaves++;
+      else [0, 1].forEach(() => frontier.push(depth + 1));
+    }
+    largest = Math.max(largest, frontier.size);
+  }
+  t.equal(leaves, 2 ** 12);
+  t.ok(largest >= 90 && largest <= 110, `${largest} items at most`);
+
+  const small = frontierOf(20);
+  [5, 6, 1, 9].forEach((item) => small.push(item));
+  t.strictSame([small.lowestPriority, small.take(1), small.take(9)], [1, [9], [1, 5, 6]]);
+});
