@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { basename, dirname, resolve } from 'node:path';
 import { InputError } from '../errors.js';
 import { AtomicFile } from '../formats/atomic-file.js';
 import { formatResult } from '../formats/vnnlib/result.js';
@@ -43,7 +43,9 @@ function refuseOverwrite(inputs: readonly string[], outputs: readonly (string | 
       const { dev, ino } = statSync(path, { bigint: true });
       return `${dev}:${ino}`;
     } catch {
-      return resolve(path);
+      // A file that is still to be made is known by its folder, which links may lead to.
+      const folder = dirname(path);
+      return folder === path ? resolve(path) : `${identity(folder)}/${basename(path)}`;
     }
   };
   const taken = new Set(inputs.map(identity));

@@ -3,6 +3,11 @@ import fs from 'node:fs';
 import { InputError } from '../errors.js';
 import { describeFileError } from './source.js';
 
+/** Where these are redirected to a file, /dev/stdout names that file, and replacing it would lose the rest of a log. */
+const STANDARD_STREAMS = [1, 2];
+
+const isSameFile = (a: fs.Stats, b: fs.Stats): boolean => a.dev === b.dev && a.ino === b.ino;
+
 /** A file that appears whole or not at all. Until `commit`, whatever was at its path stays as it is. */
 export class AtomicFile {
   /** Absent for a device or pipe such as /dev/stdout, which is written to directly. */
@@ -10,13 +15,17 @@ export class AtomicFile {
   private descriptor?: number;
 
   constructor(private readonly path: string) {
+    if (path === '') throw new InputError('cannot write: the path is empty');
     const existing = this.attempt(() => fs.statSync(path, { throwIfNoEntry: false }));
     if (existing?.isDirectory()) throw new InputError('cannot write: is a folder, not a file', path);
+    if (existing?.isFile())
+      this.descriptor = STANDARD_STREAMS.find((stream) => isSameFile(fs.fstatSync(stream), existing));
+    if (this.descriptor !== undefined) return;
     if (!existing || existing.isFile()) {
-      const to = existing ? fs.realpathSync(path) : path;
+      const to = existing ? this.attempt(() => fs.realpathSync(path)) : path;
       this.move = { from: `${to}.${randomBytes(4).toString('hex')}.partial`, to };
     }
-    this.descriptor = this.attempt(() => fs.openSync(this.move?.from ?? path, this.move ? 'wx' : 'w'));
+    this.descriptor = this.attempt(() => fs.openSync(this.move?.from ?? path, this.move ? 'wx' : 'w', existing?.mode));
   }
 
   write(data: Uint8Array | string): void {
@@ -41,7 +50,7 @@ export class AtomicFile {
   private close(): void {
     const { descriptor } = this;
     this.descriptor = undefined;
-    if (descriptor !== undefined) fs.closeSync(descriptor);
+    if (descriptor !== undefined && !STANDARD_STREAMS.includes(descriptor)) fs.closeSync(descriptor);
   }
 
   private attempt<Result>(action: () => Result): Result {
