@@ -6,7 +6,7 @@ export const GELU_TANH = { scale: Math.sqrt(2 / Math.PI), cubic: 0.044715 } as c
 /** From here on the continued fraction of erfc converges quickly. */
 const TAIL_START = 1.25;
 
-/** The activation of element `index` in double precision. A finite argument gives a finite result, and NaN gives NaN. */
+/** The activation of element `index` in double precision. No curve overflows, and NaN gives NaN. */
 export function activate(activation: Activation, value: number, index: number): number {
   switch (activation.name) {
     case 'relu':

@@ -36,6 +36,12 @@ t.test('single precision rounds at every step and adds the bias last', async (t)
   t.same(run([dot([-1, 4097])], [4097 ** 2 - 1, 4097], 'f32'), [0], 'no fused multiply-add');
 });
 
+t.test('single precision rounds a curve once', async (t) => {
+  const tanh = activation(1, { name: 'tanh' });
+  t.same(run([tanh], [0.1]), [Math.tanh(0.1)]);
+  t.same(run([tanh], [0.1], 'f32'), [Math.fround(Math.tanh(Math.fround(0.1)))]);
+});
+
 t.test('overflow and NaN are not hidden', async (t) => {
   t.same(run([dot([1e30])], [1e30], 'f32'), [Infinity]);
   const after = (node) => run([dot([1e30, -1e30]), { ...node, source: 1 }], [1e30, 1e30], 'f32')[0];
