@@ -76,7 +76,10 @@ function isWellFormed(node, earlier) {
     return node.terms.every(fits) && (!node.bias || areNumbers(node.bias));
   }
   if (node.kind === 'activation') {
-    const { slopes, lower, upper } = node.activation;
+    const { slopes, lower, upper, leaks, bends, alpha } = node.activation;
+    if (leaks && !(areNumbers(leaks) && leaks.every((leak) => leak >= 0 && leak < 1))) return false;
+    if (bends && !(areNumbers(bends) && bends.every((bend) => bend > 0))) return false;
+    if (alpha !== undefined && !(alpha > 0 && alpha <= 16)) return false;
     return sourceSize === node.size && (!slopes || areNumbers(slopes)) && (lower === undefined || lower <= upper);
   }
   const { starts, members } = node;

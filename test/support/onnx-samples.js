@@ -1,4 +1,5 @@
 import { apply, floats, integers, scalar, sizeOf, X } from './onnx-models.js';
+import { activationSpellings } from './onnx-spellings.js';
 
 /**
  * For each operator, a function that draws a small valid network `[inputShape, expression, opset]` around it,
@@ -140,6 +141,8 @@ function elementwiseSamples({ integer, pick, coin, shuffled, anyShape, tensor, n
     const rest = Array.from({ length: integer(1, most - 1) }, () => pick([tensor(narrowed(shape)), ...others]));
     return [narrowed(shape), apply(op, shuffled([X, ...rest]))];
   };
+  const spellings = activationSpellings(shuffled);
+  const spelt = (spell) => () => [anyShape(), spell(X)];
   const variables = () => [apply('Neg', [apply('Relu', [X])]), apply('ReduceMean', [X], { keepdims: 0 })];
   return {
     Relu: unary('Relu'),
@@ -151,7 +154,10 @@ function elementwiseSamples({ integer, pick, coin, shuffled, anyShape, tensor, n
     Sum: broadcasting('Sum', 4, variables()),
     Mean: broadcasting('Mean', 4, variables()),
     Max: broadcasting('Max', 3, [scalar(0), ...variables()]),
-    Min: broadcasting('Min', 3, [scalar(0.25), ...variables()]),
+    Min: () =>
+      integer(0, 3)
+        ? broadcasting('Min', 3, [scalar(0.25), ...variables()])()
+        : spelt(pick(Object.values(spellings.paramRamp)))(),
     Mul: broadcasting('Mul', 2, []),
     Div: () => {
       const shape = anyShape();
@@ -180,6 +186,9 @@ function elementwiseSamples({ integer, pick, coin, shuffled, anyShape, tensor, n
     Celu: curve('Celu', 13, { alpha: [0.3, 40] }),
     Selu: curve('Selu', 13, { alpha: [0.3, 2], gamma: [0.7, 3] }),
     HardSigmoid: curve('HardSigmoid', 13, { alpha: [1 / 6, -0.5], beta: [0, 0.6] }),
+    Softplus: spelt(spellings.mish.plain),
+    Erf: spelt(spellings.gelu.halveLast),
+    Pow: spelt(spellings.geluTanh.power),
     PRelu: () => {
       const shape = anyShape();
       return [shape, apply('PRelu', [X, tensor(narrowed(shape), -2, 2)])];

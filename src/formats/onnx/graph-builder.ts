@@ -1,6 +1,7 @@
 import type { Activation, GraphNode, Term } from '../../graph/graph.js';
 import { isFloat, type ElementType } from './element-types.js';
 import type { MemoryBudget } from './memory-budget.js';
+import type { Formula } from './patterns/formula.js';
 import { formatList, refuse } from './refusal.js';
 import { checkedSize, type Shape } from './shapes.js';
 import { checkNumbers } from './tensor.js';
@@ -16,6 +17,9 @@ type Unnamed<Node> = Node extends unknown ? Omit<Node, 'name' | 'size'> : never;
 export class GraphBuilder {
   /** The name that new nodes get. */
   nodeName = '';
+  /** What patterns know of the elementwise nodes. */
+  readonly formulas = new Map<number, Formula>();
+  private readonly refusals = new Map<number, () => never>();
   private readonly nodes: GraphNode[] = [];
   private readonly readsInput: boolean[] = [];
 
@@ -37,6 +41,19 @@ export class GraphBuilder {
     return this.add({ shape, type: operand.type }, { kind: 'max', source: operand.node, starts, members });
   }
 
+  /** A function of the input that no node computes. Patterns may bypass it; if it feeds the output, it is refused. */
+  placeholder(layout: Layout, refusal: () => never): Variable {
+    const result = this.affine(layout, []);
+    this.readsInput[result.node] = true;
+    this.refusals.set(result.node, refusal);
+    return result;
+  }
+
+  describe(result: Variable, formula: Formula): Variable {
+    this.formulas.set(result.node, formula);
+    return result;
+  }
+
   /** A constant becomes a node without terms, so that arithmetic which cannot be folded safely stays in the graph. */
   variable(value: Value): Variable {
     if (value.kind === 'variable') return value;
@@ -56,6 +73,7 @@ export class GraphBuilder {
     for (let index = output.node; index > 0; index--) {
       if (isNeeded[index]) for (const source of sourcesOf(this.nodes[index])) isNeeded[source] = true;
     }
+    for (const [index, refusal] of this.refusals) if (isNeeded[index]) refusal();
     let kept = 0;
     const newIndex = isNeeded.map((needed) => (needed ? kept++ : -1));
     return this.nodes

@@ -6,7 +6,7 @@ import { lowerModel } from './lower.js';
 import { OPERATORS } from './operators/table.js';
 import { describeOtherFormat } from './other-formats.js';
 
-/** In alphabetical order. Some are supported only on constants. */
+/** In alphabetical order. Some are supported only on constants, or only inside the spelling of an activation. */
 export const SUPPORTED_OPERATORS: readonly string[] = [...OPERATORS.keys()].sort();
 
 /**

@@ -59,7 +59,11 @@ export function accurateQuotient(a: number, b: number): number {
   return a === 0 ? a / b : checkNormal(a / b, a, '/', b);
 }
 
+export function isNormal(value: number): boolean {
+  return Math.abs(value) > SMALLEST_NORMAL && Math.abs(value) < Infinity;
+}
+
 function checkNormal(result: number, a: number, operation: string, b: number): number {
-  if (Math.abs(result) > SMALLEST_NORMAL && Math.abs(result) < Infinity) return result;
+  if (isNormal(result)) return result;
   return refuse(`${a} ${operation} ${b} is outside the range of double precision`);
 }

@@ -15,7 +15,7 @@ import { needsShared, sharedPath } from '../../support/shared.js';
 
 /** The only reasons for which a conformance case of a supported operator may be refused. */
 const DOCUMENTED_REFUSALS =
-  /training mode|its output 2 .* not supported|"(mode|keep_aspect_ratio_policy)" is not|only whole numbers|has no elements|changes values|holds NaN/;
+  /training mode|its output 2 .* not supported|"(mode|keep_aspect_ratio_policy)" is not|only whole numbers|has no elements|changes values|holds NaN|"(Erf|Pow|Softplus)" is supported only inside/;
 
 /** The encoded occurrences of one field of a message. */
 function fields(message, number) {
@@ -83,6 +83,29 @@ t.test('conformance cases', needsShared, async (t) => {
     }
     t.same(failures, [], version);
     t.ok(matches > 250, `${matches} variants match`);
+  }
+});
+
+t.test('networks with other activations agree with ONNX Runtime', needsShared, async (t) => {
+  const random = seededRandom(5);
+  const networks = {
+    'vnncomp/eran/nets/ffnnSIGMOID__Point_6x200': 'sigmoid',
+    'vnncomp/eran/nets/mnist_relu_9_200': 'relu',
+    'vnncomp/dist_shift/onnx/mnist_concat': 'sigmoid',
+    'models/marabou/mnist2x5_sigmoid': 'sigmoid',
+    'models/marabou/tanh_test': 'tanh',
+    'models/marabou/mnist5x20_leaky_relu': 'leakyRelu',
+  };
+  for (const [name, activation] of Object.entries(networks)) {
+    const bytes = readFileSync(sharedPath(`data/${name}.onnx`));
+    const graph = await readOnnx(bytes);
+    const input = random.floats(graph.nodes[0].size, 0, 1);
+    const expected = await runInOnnxRuntime(bytes, input, graph.inputShape);
+    t.ok(
+      graph.nodes.some((node) => node.activation?.name === activation),
+      `${name} has ${activation}`,
+    );
+    t.ok(relativeDifference(evaluateGraph(graph, input, 'f32'), expected.data) < 1e-5, name);
   }
 });
 

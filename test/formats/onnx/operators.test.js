@@ -39,6 +39,8 @@ t.test('forms that ONNX Runtime does not run', async (t) => {
   t.same(await run([2, 2], apply('Div', [X, floats([1, 2])], { broadcast: 1, axis: 0 }), 6), [-1, -2, -1.5, -2]);
   t.same(await run([1, 2, 2], apply('PRelu', [X, floats([2, 3])]), 6), [-2, -4, -9, -12]);
   t.same(await run([2], apply('Reshape', [X], { shape: [2, 1], consumed_inputs: [0] }), 1), [-1, -2]);
+  const [selu] = await run([1], apply('Selu', [X]), 1);
+  t.equal(selu, Math.fround(1.0507) * (Math.fround(1.6732) * Math.expm1(-1)), 'the first defaults of Selu');
   const dilated = { auto_pad: 'SAME_UPPER', dilations: [2] };
   t.same(await run([1, 1, 4], apply('Conv', [X, floats([1, 10], [1, 1, 2])], dilated)), [-20, -31, -42, -3]);
 });

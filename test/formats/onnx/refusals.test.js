@@ -26,7 +26,7 @@ const resize = (attributes, scales = [1, 1, 2, 2]) => apply('Resize', [X, '', fl
 /** The message, an expression over an input of shape IMAGE, and the operator set if it matters. */
 const BAD_NODES = [
   [/^the network: node "n0" \(Hardmax\): the operator "Hardmax" is not supported$/, apply('Hardmax', [X])],
-  [/"Erf" is not supported, nor "Hardmax"/, apply('Hardmax', [apply('Erf', [X])])],
+  [/"Sin" is not supported, nor "Hardmax"/, apply('Hardmax', [apply('Sin', [X])])],
   [/"constructor" is not supported/, apply('constructor', [X])],
   [/attribute "slope" is not supported/, apply('Relu', [X], { slope: 2 })],
   [/attribute "min" is not supported in operator set 13/, apply('Clip', [X], { min: 0 })],
@@ -37,6 +37,10 @@ const BAD_NODES = [
   [/attribute "axis" should be of type integer/, apply('Flatten', [X], { axis: 0.5 })],
   [/"keepdims" must be 0 or 1, not 2/, apply('ReduceSum', [X], { keepdims: 2 })],
   [/value "SAME" of the attribute "auto_pad"/, apply('Conv', [X, KERNEL], { auto_pad: 'SAME' })],
+  [/"alpha" must be from 0 to 16, not -1/, apply('Elu', [X], { alpha: -1 })],
+  [/"alpha" must be from 0 to 16, not 17/, apply('Selu', [X], { alpha: 17 })],
+  [/"alpha" must be positive, not 0/, apply('Celu', [X], { alpha: 0 })],
+  [/value "fast" of the attribute "approximate"/, apply('Gelu', [X], { approximate: 'fast' }), 20],
   [/attribute "alpha" is NaN/, apply('LeakyRelu', [X], { alpha: NaN })],
   [/its output 2 \("n0_1"\) is not supported/, apply('MaxPool', [X], { kernel_shape: [2, 2] }, { outputs: 2, use: 1 })],
 

@@ -1,6 +1,8 @@
 import { checkInteger, combine, mapConstant } from '../fold.js';
 import type { GraphBuilder } from '../graph-builder.js';
 import { scalarOf, type Operator, type OperatorCall } from '../operator-call.js';
+import { matchRampMinimum } from '../patterns/ramp.js';
+import { exactly, uniformValue, type Scalar } from '../patterns/scalar.js';
 import { broadcast, spread } from '../rearrange.js';
 import { formatList, refuse } from '../refusal.js';
 import { broadcastShape, ones, sameShape, sizeOf } from '../shapes.js';
@@ -19,7 +21,7 @@ export const ACTIVATION_OPERATORS: Record<string, Operator> = {
   Clip: (call) => {
     const [lower, upper] = [clipLimit(call, 'min', 1, -Infinity), clipLimit(call, 'max', 2, Infinity)];
     // Where the limits cross, the upper one wins.
-    return clip(call.graph, call.input(0), Math.min(lower, upper), upper);
+    return clip(call.graph, call.input(0), Math.min(lower.value, upper.value), upper.value, upper.roundings);
   },
   Abs: (call) => {
     const operand = call.input(0);
@@ -29,29 +31,34 @@ export const ACTIVATION_OPERATORS: Record<string, Operator> = {
   Min: (call) => extremum(call.graph, call.operands(), 'min'),
 };
 
-function clip(graph: GraphBuilder, operand: Value, lower: number, upper: number): Value {
+export function clip(graph: GraphBuilder, operand: Value, lower: number, upper: number, upperRoundings = 0): Value {
   if (lower === Infinity || upper === -Infinity) refuse('its limits make every result infinite');
   if (lower === -Infinity && upper === Infinity) return operand;
   if (isConstant(operand)) {
     return mapConstant(graph, operand, (value) => checkInteger(Math.min(Math.max(value, lower), upper), operand.type));
   }
-  return graph.activation(
-    operand,
-    lower === 0 && upper === Infinity ? { name: 'relu' } : { name: 'clip', lower, upper },
-  );
+  const source = operand.node;
+  if (lower === 0 && upper === Infinity) {
+    return graph.describe(graph.activation(operand, { name: 'relu' }), { kind: 'rectifier', source, leak: exactly(0) });
+  }
+  const result = graph.activation(operand, { name: 'clip', lower, upper });
+  if (lower !== 0 || upper === 0) return result;
+  return graph.describe(result, { kind: 'clip', source, upper: { value: upper, roundings: upperRoundings } });
 }
 
-function clipLimit(call: OperatorCall, name: string, index: number, fallback: number): number {
-  if (call.opset < 11) return call.float(name, fallback, { allowInfinity: true });
-  if (!call.hasInput(index)) return fallback;
+function clipLimit(call: OperatorCall, name: string, index: number, fallback: number): Scalar {
+  if (call.opset < 11) return exactly(call.float(name, fallback, { allowInfinity: true }));
+  if (!call.hasInput(index)) return exactly(fallback);
   const limit = call.constant(index, { allowInfinity: true });
   // A rounded limit is accurate enough for a graph node, but a folded result would pass for exact.
   if (limit.roundings > 0 && isConstant(call.input(0))) call.exact(index);
-  return scalarOf(limit, call.describeInput(index));
+  return { value: scalarOf(limit, call.describeInput(index)), roundings: limit.roundings };
 }
 
 function leakyRelu(graph: GraphBuilder, operand: Variable, slopes: Constant): Variable {
-  return graph.activation(operand, { name: 'leakyRelu', slopes: spread(graph, slopes, operand.shape) });
+  const result = graph.activation(operand, { name: 'leakyRelu', slopes: spread(graph, slopes, operand.shape) });
+  const leak = uniformValue(slopes);
+  return leak ? graph.describe(result, { kind: 'rectifier', source: operand.node, leak }) : result;
 }
 
 function parametricRelu(call: OperatorCall): Value {
@@ -71,6 +78,8 @@ function extremum(graph: GraphBuilder, operands: readonly Value[], which: 'min' 
     return operands.reduce((a, b) => combine(graph, a, b, which === 'max' ? Math.max : Math.min));
   if (operands.length === 1) return operands[0];
   const shape = broadcastShape(operands.map((operand) => operand.shape));
+  const ramp = which === 'min' && matchRampMinimum(graph, { shape, type: operands[0].type }, operands);
+  if (ramp) return ramp;
 
   const limit = operands.find(isConstant);
   if (operands.length === 2 && limit?.data.length === 1) {

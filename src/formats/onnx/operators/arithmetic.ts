@@ -2,11 +2,16 @@ import type { Term } from '../../../graph/graph.js';
 import { ADDITION, checkInteger, DIVISION, foldArithmetic, mapConstant, MULTIPLICATION } from '../fold.js';
 import type { GraphBuilder } from '../graph-builder.js';
 import type { Operator, OperatorCall } from '../operator-call.js';
+import type { Multiple, Offset } from '../patterns/formula.js';
+import { matchRampSum } from '../patterns/ramp.js';
+import { exactly, quotient, uniformValue, type Scalar } from '../patterns/scalar.js';
 import { broadcastPicks, gatherTerm, spread } from '../rearrange.js';
 import { formatList, refuse } from '../refusal.js';
+import { scale } from '../scaling.js';
 import { broadcastShape, ones, resolveAxis, sameShape, sizeOf, type Shape } from '../shapes.js';
 import { accurateQuotient, exactConstant, isConstant, MAX_GRAPH_ROUNDINGS } from '../values.js';
 import type { Constant, Value, Variable } from '../values.js';
+import { multiplyVariables } from './pattern-parts.js';
 
 export const ARITHMETIC_OPERATORS: Record<string, Operator> = {
   Add: (call) => sum(call.graph, binaryOperands(call)),
@@ -53,17 +58,38 @@ function sum(graph: GraphBuilder, operands: readonly Value[], signs = ones(opera
   if (folded) return folded;
 
   const shape = broadcastShape(operands.map((operand) => operand.shape));
+  const layout = { shape, type: operands[0].type };
+  const multiples = operands.flatMap((operand, index) => asMultiple(operand, shape, exactly(signs[index])) ?? []);
+  const ramp = multiples.length === operands.length && matchRampSum(graph, layout, multiples);
+  if (ramp) return ramp;
+
   const terms: Term[] = [];
   let bias: Float64Array | undefined;
+  let offset: Offset | undefined;
   operands.forEach((operand, index) => {
     // Only one constant can be the bias, as adding them here could cancel.
     if (isConstant(operand) && !bias) {
-      bias = spread(graph, signs[index] < 0 ? mapConstant(graph, operand, (element) => -element) : operand, shape);
+      const signed = signs[index] < 0 ? mapConstant(graph, operand, (element) => -element) : operand;
+      bias = spread(graph, signed, shape);
+      offset = { constant: operand, sign: signs[index], shape, uniform: uniformValue(signed) };
     } else {
       terms.push(gatherTerm(graph, graph.variable(operand), broadcastPicks(graph, operand.shape, shape), signs[index]));
     }
   });
-  return graph.affine({ shape, type: operands[0].type }, terms, bias);
+  const result = graph.affine(layout, terms, bias);
+  return multiples.length === terms.length ? graph.describe(result, { kind: 'sum', terms: multiples, offset }) : result;
+}
+
+/** Nothing for a constant, or for a variable whose elements are repeated to fill `shape`. */
+function asMultiple(value: Value, shape: Shape, factor: Scalar): Multiple | undefined {
+  return isConstant(value) || sizeOf(value.shape) !== sizeOf(shape) ? undefined : { source: value.node, factor };
+}
+
+/** `uniform` is the one number in `factors`, if they are all the same. */
+function scaleByConstant(graph: GraphBuilder, value: Value, factors: Constant, uniform: Scalar | undefined): Variable {
+  const result = scale(graph, value, factors);
+  const term = uniform && asMultiple(value, result.shape, uniform);
+  return term ? graph.describe(result, { kind: 'sum', terms: [term] }) : result;
 }
 
 function foldSum(graph: GraphBuilder, operands: readonly Constant[], signs: readonly number[]): Constant | undefined {
@@ -78,8 +104,9 @@ function multiply(call: OperatorCall): Value {
   const [a, b] = binaryOperands(call);
   const folded = isConstant(a) && isConstant(b) && foldArithmetic(graph, MULTIPLICATION, a, b);
   if (folded) return folded;
-  if (isConstant(b)) return scale(graph, a, b);
-  return isConstant(a) ? scale(graph, b, a) : refuseProduct(call);
+  if (isConstant(b)) return scaleByConstant(graph, a, b, uniformValue(b));
+  if (isConstant(a)) return scaleByConstant(graph, b, a, uniformValue(a));
+  return graph.dependsOnInput(a) && graph.dependsOnInput(b) ? multiplyVariables(call, a, b) : refuseProduct(call);
 }
 
 /** For a node whose first two inputs are both variables. */
@@ -92,14 +119,8 @@ function divide(graph: GraphBuilder, dividend: Value, divisor: Constant): Value 
   const folded = isConstant(dividend) && foldArithmetic(graph, DIVISION, dividend, divisor);
   if (folded) return folded;
   const reciprocal = mapConstant(graph, divisor, (element) => accurateQuotient(1, element));
-  return scale(graph, dividend, reciprocal);
-}
-
-export function scale(graph: GraphBuilder, value: Value, factor: Constant, offset?: Constant): Variable {
-  const shape = broadcastShape([value.shape, factor.shape]);
-  const picks = broadcastPicks(graph, value.shape, shape);
-  const term = gatherTerm(graph, graph.variable(value), picks, spread(graph, factor, shape));
-  return graph.affine({ shape, type: value.type }, [term], offset && spread(graph, offset, shape));
+  const uniform = uniformValue(divisor);
+  return scaleByConstant(graph, dividend, reciprocal, uniform && quotient(exactly(1), uniform));
 }
 
 /** Two nodes, because the single bias `offset − mean × factor` could cancel. */

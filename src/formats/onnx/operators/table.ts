@@ -6,6 +6,7 @@ import { CONVOLUTION_OPERATORS } from './convolution.js';
 import { CURVE_OPERATORS } from './curves.js';
 import { MATRIX_OPERATORS } from './matrix.js';
 import { MOVEMENT_OPERATORS } from './movement.js';
+import { PATTERN_PART_OPERATORS } from './pattern-parts.js';
 import { POOLING_OPERATORS } from './pooling.js';
 import { RESHAPING_OPERATORS } from './reshaping.js';
 
@@ -19,6 +20,7 @@ export const OPERATORS: ReadonlyMap<string, Operator> = new Map(
     ...CURVE_OPERATORS,
     ...MATRIX_OPERATORS,
     ...MOVEMENT_OPERATORS,
+    ...PATTERN_PART_OPERATORS,
     ...POOLING_OPERATORS,
     ...RESHAPING_OPERATORS,
   }),
