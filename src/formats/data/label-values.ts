@@ -3,6 +3,13 @@ import { MAX_LABEL } from './limits.js';
 import { showShape } from './samples.js';
 import type { StoredArray } from './stored-array.js';
 
+export interface Labels {
+  readonly name: string;
+  readonly values: Int32Array;
+  /** The index column of a table that has one. */
+  readonly ids?: readonly string[];
+}
+
 export function toLabel(value: number, file: string, place: () => string): number {
   if (Number.isInteger(value) && value >= 0 && value <= MAX_LABEL) return value;
   throw new InputError(`the label is ${value}; a label is a whole number from 0 to ${MAX_LABEL}`, file, place());

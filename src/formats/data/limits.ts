@@ -8,3 +8,19 @@ export const MAX_DATASET_BYTES = 2 ** 30;
 export const MAX_LABEL = 2 ** 20 - 1;
 
 export const MAX_AXES = 8;
+
+export const MAX_NPY_HEADER_BYTES = 2 ** 16;
+
+/** Characters in one row of a table. */
+export const MAX_ROW_LENGTH = 2 ** 24;
+
+/** Lines that one row can span through quoted line breaks. */
+export const MAX_ROW_LINES = 16;
+
+/** Rows of titles and headings above a table's numbers. */
+export const MAX_HEADER_ROWS = 32;
+
+/** Levels of folders that are searched for a data set. */
+export const MAX_FOLDER_DEPTH = 4;
+
+export const MAX_NPZ_ARRAYS = 256;

@@ -59,6 +59,14 @@ export function splitOf(name: string): Split | undefined {
   return isTest === isTrain ? undefined : isTest ? 'test' : 'train';
 }
 
+/** Names that tell no split will do when none was asked for; training data never stands in for test data. */
+export function ofSplit(names: readonly string[], split: Split | undefined, container: string): string[] {
+  const named = names.filter((name) => splitOf(name) === (split ?? 'test'));
+  const chosen = named.length > 0 || split ? named : names.filter((name) => !splitOf(name));
+  if (chosen.length > 0) return chosen;
+  throw new InputError(`found no ${split ?? 'test'} split among ${showNames(names)}`, container);
+}
+
 export function namesLabels(name: string): boolean {
   const words = wordsOf(name);
   return words.some((word) => LABEL_WORDS.has(word)) && !words.includes('x') && !words.includes('images');
@@ -75,15 +83,19 @@ export function labelNamesFor(name: string, candidates: readonly string[]): stri
 }
 
 export async function findLabelsBeside(path: string): Promise<string | undefined> {
-  const candidates = (await listFolder(dirname(path))).files.filter(namesDataFile);
+  const candidates = (await listFolder(dirname(path))).files.filter(namesLabelFormat);
   const found = labelNamesFor(basename(path), candidates);
   if (found.length > 1) throw new InputError(`its labels could be any of ${showNames(found)}; name one`, path);
   return found.length === 1 ? join(dirname(path), found[0]) : undefined;
 }
 
-export function namesDataFile(name: string): boolean {
-  return /(idx\d?|ubyte|\.(npy|npz|csv|tsv|txt))(\.gz)?$/i.test(name);
-}
+export const namesArray = (name: string): boolean => /(idx\d?|ubyte|\.np[yz])(\.gz)?$/i.test(name);
+
+export const namesTable = (name: string): boolean => /\.[ct]sv(\.gz)?$/i.test(name);
+
+export const namesPng = (name: string): boolean => /\.png$/i.test(name);
+
+export const namesLabelFormat = (name: string): boolean => namesArray(name) || namesTable(name) || /\.txt$/i.test(name);
 
 function wordsOf(name: string): string[] {
   return name

@@ -1,4 +1,5 @@
 import { stat } from 'node:fs/promises';
+import { basename } from 'node:path';
 import type { Dataset } from '../../data/dataset.js';
 import { InputError } from '../../errors.js';
 import { loadFile, type LoadedFile } from '../source.js';
@@ -6,14 +7,17 @@ import { readCifar } from './cifar.js';
 import { detectFormat } from './detect.js';
 import { findInFolder } from './folder.js';
 import { readIdx } from './idx.js';
-import { labelsOfArray } from './label-values.js';
-import { findLabelsBeside } from './names.js';
-import { counted, toDataset } from './samples.js';
+import { labelsOfArray, type Labels } from './label-values.js';
+import { checkLabels, readLabels } from './labels.js';
+import { findLabelsBeside, splitOf } from './names.js';
+import { readNpy } from './npy.js';
+import { toDataset } from './samples.js';
+import type { StoredArray } from './stored-array.js';
 
 export interface DatasetOptions {
-  /** The file of labels, where the samples' file has none and its name does not lead to it. */
+  /** The file of labels, for samples that come without them. */
   readonly labels?: string;
-  /** Which part of a folder to read; the test split by default. */
+  /** Which part of a folder or .npz archive to read; the test split by default. */
   readonly split?: 'test' | 'train';
   /** Keeps only this many samples, the first. */
   readonly limit?: number;
@@ -25,25 +29,72 @@ export async function readDataset(path: string, options: DatasetOptions = {}): P
   if (!(limit >= 1 && Math.floor(limit) === limit)) {
     throw new InputError(`the number of samples must be a whole number of at least 1, not ${limit}`);
   }
-  if ((await stat(path).catch(() => undefined))?.isDirectory()) {
-    const content = await findInFolder(path, split);
-    if (content.kind === 'cifar') return readCifar(loadEach(content.paths), limit);
-    path = content.path;
+  if (!(await stat(path).catch(() => undefined))?.isDirectory()) return readFile(path, options, limit);
+  const content = await findInFolder(path, split);
+  switch (content.kind) {
+    case 'file':
+      return readFile(content.path, options, limit);
+    case 'cifar':
+      refuseLabels(labels, 'CIFAR-10 batches', path);
+      return readCifar(loadEach(content.paths), limit);
+    case 'classes':
+      refuseLabels(labels, 'folders of classes', path);
+      return (await import('./image-folder.js')).readClassFolders(content.path, content.classes, limit);
+    case 'images':
+      return (await import('./image-folder.js')).readFlatFolder(content.path, labels, limit);
   }
+}
+
+async function readFile(path: string, { labels, split }: DatasetOptions, limit: number): Promise<Dataset> {
   const file = await loadFile(path, 'data set');
   const format = detectFormat(file);
-  if (format === 'cifar') return readCifar([file], limit);
-  if (format !== 'idx') throw new InputError('only idx and CIFAR-10 binary files are supported', path);
-  const array = readIdx(file);
-  const labelsPath = labels ?? (await findLabelsBeside(path));
-  if (labelsPath === undefined) throw new InputError('found no labels file beside it; name one', path);
-  const labelsFile = await loadFile(labelsPath, 'labels');
-  if (detectFormat(labelsFile) !== 'idx') throw new InputError('the labels are not an idx file', labelsPath);
-  const all = labelsOfArray(readIdx(labelsFile));
-  if (all.length !== array.shape[0]) {
-    throw new InputError(`has ${counted(all.length, 'label')}, but ${path} has ${array.shape[0]}`, labelsPath);
+  const named = splitOf(basename(path));
+  if (split && named && split !== named) {
+    throw new InputError(`its name says ${named} data, but the ${split} split is asked for; give the folder`, path);
   }
-  return toDataset(array.samples(limit), all.slice(0, limit));
+  if (format === 'cifar') {
+    refuseLabels(labels, 'CIFAR-10 batches', path);
+    return readCifar([file], limit);
+  }
+  if (format === 'csv') return readTable(file, labels, limit);
+  if (format === 'npz') {
+    const archive = (await import('./npz.js')).readNpz(file, split);
+    const inside = labels === undefined ? archive.labels?.() : undefined;
+    if (inside) return labelled(archive.samples, { name: inside.name, values: labelsOfArray(inside) }, limit);
+    return readWithLabelsFile(archive.samples, path, labels, limit);
+  }
+  return readWithLabelsFile(format === 'idx' ? readIdx(file) : readNpy(file), path, labels, limit);
+}
+
+async function readWithLabelsFile(
+  array: StoredArray,
+  path: string,
+  labels: string | undefined,
+  limit: number,
+): Promise<Dataset> {
+  const labelsPath = labels ?? (await findLabelsBeside(path));
+  if (labelsPath !== undefined) return labelled(array, await readLabels(labelsPath, array.shape[0]), limit);
+  if (array.shape.length === 1) throw new InputError('this looks like the labels; give the file of samples', path);
+  throw new InputError('found no labels file beside it; name one', path);
+}
+
+function labelled(array: StoredArray, labels: Labels, limit: number): Dataset {
+  checkLabels(labels, array.name, array.shape[0]);
+  return toDataset(array.samples(limit), labels.values.slice(0, limit));
+}
+
+async function readTable(file: LoadedFile, given: string | undefined, limit: number): Promise<Dataset> {
+  const table = new (await import('./csv.js')).SampleTable(file);
+  const labelsPath = given ?? (table.headsLabels ? undefined : await findLabelsBeside(file.name));
+  const { samples, count, labels, ids } = table.read(limit, labelsPath === undefined);
+  if (labelsPath === undefined) return toDataset(samples, labels);
+  const separate = await readLabels(labelsPath, count);
+  checkLabels(separate, file.name, count, ids);
+  return toDataset(samples, separate.values.slice(0, limit));
+}
+
+function refuseLabels(labels: string | undefined, what: string, path: string): void {
+  if (labels !== undefined) throw new InputError(`${what} have their own labels; leave out the labels file`, path);
 }
 
 async function* loadEach(paths: readonly string[]): AsyncGenerator<LoadedFile> {

@@ -1,0 +1,82 @@
+// Tells titles and headings from data, and what the headings say about the columns.
+import { InputError } from '../../errors.js';
+import { quote } from '../text.js';
+import { isNumeric } from './csv-numbers.js';
+import type { Row, Table } from './csv-table.js';
+import { MAX_HEADER_ROWS } from './limits.js';
+import { counted } from './samples.js';
+
+const LABEL_HEADING = /^(labels?|class|targets?)$/;
+const INDEX_HEADING = /^(|id|idx|index|unnamed: 0)$/;
+
+export interface Columns {
+  /** The first row of data. */
+  readonly first: Row;
+  readonly header?: Row;
+  /** The column that is headed as the labels. */
+  readonly label?: number;
+  /** The column that numbers or names the rows. */
+  readonly index?: number;
+}
+
+export function findColumns(table: Table): Columns {
+  const above: Row[] = [];
+  for (const row of table.rows()) {
+    if (!isHeading(row)) return { first: row, ...describe(table, above, row) };
+    if (above.push(row) > MAX_HEADER_ROWS) {
+      throw table.error(`found no row of numbers after ${MAX_HEADER_ROWS} rows of text`, row.number);
+    }
+  }
+  throw new InputError('the data set is empty: found no row of numbers', table.name);
+}
+
+/** `y` is also a coordinate, so it yields to the other names. */
+export function findLabelHeading(table: Table, { cells, number }: Row): number | undefined {
+  const matching = (pattern: RegExp): number[] =>
+    cells.flatMap((cell, column) => (pattern.test(normalise(cell)) ? [column] : []));
+  const named = matching(LABEL_HEADING);
+  const [column, other] = named.length > 0 ? named : matching(/^y$/);
+  if (other === undefined) return column;
+  throw table.error(`both ${quote(cells[column])} and ${quote(cells[other])} could head the labels`, number, other);
+}
+
+export function checkWidth(table: Table, row: Row, model: Row): void {
+  if (row.cells.length === model.cells.length) return;
+  const widths = `${counted(row.cells.length, 'cell')}, but row ${model.number} has ${model.cells.length}`;
+  throw table.error(`the row has ${widths}`, row.number);
+}
+
+/** Whether cells go 0, 1, 2, as pandas heads unnamed columns, or 1, 2, 3. */
+export function countsUp(cells: readonly string[], from: number): boolean {
+  return cells.every((cell, index) => cell === String(from + index));
+}
+
+export const normalise = (heading: string): string => heading.replace(/^#\s*/, '').toLowerCase();
+
+const isWord = (cell: string): boolean => /(?!e)\p{L}/iu.test(cell) || /^e+$/i.test(cell);
+
+/** Strict, so that a damaged first sample is reported and not dropped as a heading. */
+function isHeading({ cells }: Row): boolean {
+  const numeric = cells.filter(isNumeric);
+  if (/^#(\s|$)/.test(cells[0])) return true;
+  if (numeric.length === 0) return cells.some(isWord) || !cells.some((cell) => /\d/.test(cell));
+  const words = cells.filter((cell) => !isNumeric(cell)).map(normalise);
+  const isKnown = (word: string): boolean => LABEL_HEADING.test(word) || INDEX_HEADING.test(word) || word === 'y';
+  if (words.length === 0 || !words.every(isKnown)) return false;
+  if (words.some((word) => word !== '')) return countsUp(numeric, 0) || countsUp(numeric, 1);
+  return countsUp(cells.slice(1), 0);
+}
+
+function describe(table: Table, above: readonly Row[], first: Row): Omit<Columns, 'first'> {
+  // A row of about the data's width is a header, and then has to fit; anything else is a title.
+  const width = first.cells.length;
+  const fits = ({ cells }: Row): boolean =>
+    cells.length === width || (cells.length > 1 && Math.abs(cells.length - width) === 1);
+  const header =
+    above.findLast((row) => (row.cells.length > 1 || fits(row)) && findLabelHeading(table, row) !== undefined) ??
+    above.findLast(fits);
+  if (!header) return {};
+  checkWidth(table, first, header);
+  const index = header.cells.findIndex((cell, column) => INDEX_HEADING.test(normalise(cell)) && (cell || column === 0));
+  return { header, label: findLabelHeading(table, header), index: index < 0 ? undefined : index };
+}
