@@ -23,7 +23,9 @@ export function findColumns(table: Table): Columns {
   const above: Row[] = [];
   for (const row of table.rows()) {
     if (!isHeading(row)) return { first: row, ...describe(table, above, row) };
-    if (above.push(row) > MAX_HEADER_ROWS) {
+    // numpy.savetxt puts "# " before its header.
+    const isMarked = table.delimiter === ' ' && row.cells[0] === '#';
+    if (above.push(isMarked ? { ...row, cells: row.cells.slice(1) } : row) > MAX_HEADER_ROWS) {
       throw table.error(`found no row of numbers after ${MAX_HEADER_ROWS} rows of text`, row.number);
     }
   }

@@ -9,7 +9,7 @@ import { findInFolder } from './folder.js';
 import { readIdx } from './idx.js';
 import { labelsOfArray, type Labels } from './label-values.js';
 import { checkLabels, readLabels } from './labels.js';
-import { findLabelsBeside, splitOf } from './names.js';
+import { findLabelsBeside, namesLabels, splitOf } from './names.js';
 import { readNpy } from './npy.js';
 import { toDataset } from './samples.js';
 import type { StoredArray } from './stored-array.js';
@@ -74,7 +74,7 @@ async function readWithLabelsFile(
 ): Promise<Dataset> {
   const labelsPath = labels ?? (await findLabelsBeside(path));
   if (labelsPath !== undefined) return labelled(array, await readLabels(labelsPath, array.shape[0]), limit);
-  if (array.shape.length === 1) throw new InputError('this looks like the labels; give the file of samples', path);
+  if (namesLabels(basename(path))) throw new InputError('this looks like the labels; give the file of samples', path);
   throw new InputError('found no labels file beside it; name one', path);
 }
 

@@ -50,7 +50,8 @@ export class StoredArray {
     const { name, bytes } = file;
     const { shape, type, start, littleEndian, columnMajor } = layout;
     checkShape(shape, name);
-    const [width, get] = [widthOf(type), GETTERS[type] as Getter];
+    const width = widthOf(type);
+    const get: Getter = GETTERS[type];
     const end = start + sizeOf(shape) * width;
     if (end !== bytes.length) {
       const problem = end > bytes.length ? 'the file is truncated' : 'the file goes on after its data';
