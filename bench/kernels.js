@@ -34,16 +34,19 @@ export async function* kernelRates(device) {
     const map = shape.map();
     const layer = (size, terms) => ({
       size,
-      relus: 0,
+      units: 0,
       terms,
       bias: new Float64Array(size),
       biasError: new Float64Array(size),
     });
     const network = new LayeredNetwork([layer(map.columns, []), layer(map.rows, [{ source: 0, map }])]);
-    const weights = new DeviceNetwork(device, network, [map.columns]);
+    const weights = new DeviceNetwork(device, network, { shape: [map.columns] });
     const workspace = device.workspace();
     const groups = shape.lanes / LANES;
-    const lanes = new Lanes(workspace, weights, new Ranges(workspace, weights), { groups });
+    const lanes = new Lanes(workspace, weights, new Ranges(workspace, weights, { boxes: 1 }), {
+      groups,
+      optimised: false,
+    });
     for (const [direction, dispatches] of [
       ['forward', lanes.applyWeights(1)],
       ['transposed', lanes.applyTransposes(0)],

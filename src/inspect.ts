@@ -1,8 +1,11 @@
+import { checkBoundsOptions, layerBounds, type BoundsOptions } from './bounds.js';
+import { openDevice } from './devices.js';
 import { readOnnx } from './formats/onnx/read.js';
 import type { Source } from './formats/source.js';
+import type { Curve, Layer } from './graph/layers.js';
 import { lower } from './graph/lower.js';
-import { readProblem } from './problem.js';
-import type { Property } from './property/property.js';
+import { readProblem, type Problem } from './problem.js';
+import type { Box, Property } from './property/property.js';
 
 export interface NetworkSummary {
   readonly inputShape: readonly number[];
@@ -11,7 +14,8 @@ export interface NetworkSummary {
   readonly operators: Readonly<Record<string, number>>;
   /** The layers that bounds are computed on, after the input, which is layer 0. */
   readonly layers: readonly LayerSummary[];
-  readonly relus: number;
+  /** Neurons that have an activation. */
+  readonly activations: number;
   /** Multiply-adds in one forward pass, counting a convolution's padding. */
   readonly connections: number;
   /** If a property was given. */
@@ -20,9 +24,18 @@ export interface NetworkSummary {
 
 export interface LayerSummary {
   readonly neurons: number;
-  readonly activation: 'relu' | 'none';
+  readonly activation: 'none' | 'relu' | Curve['name'];
   readonly reads: readonly { readonly layer: number; readonly kind: 'dense' | 'convolution' | 'sparse' }[];
   readonly connections: number;
+  /** For a layer with an activation, if a property was given. */
+  readonly states?: NeuronStates;
+}
+
+/** By where a neuron's range lies: dead at or below 0 (or beyond a ParamRamp's bend), alive above 0, unstable across either. */
+export interface NeuronStates {
+  readonly dead: number;
+  readonly unstable: number;
+  readonly alive: number;
 }
 
 export interface PropertySummary {
@@ -33,35 +46,69 @@ export interface PropertySummary {
   readonly widestSide: number;
 }
 
-/** Describes a network as the verifier sees it, and a property of it. */
-export async function inspect(network: Source, property?: Source): Promise<NetworkSummary> {
-  const problem = property === undefined ? undefined : await readProblem(network, property);
+/** Describes a network. Given a property, it also finds the neurons' states on its boxes, by the options' method. */
+export async function inspect(
+  network: Source,
+  property?: Source,
+  options: BoundsOptions = {},
+): Promise<NetworkSummary> {
+  checkBoundsOptions(options);
+  const problem = property === undefined ? undefined : await readProblem(network, property, 'curves');
   const graph = problem?.graph ?? (await readOnnx(network));
-  const { layers, relus, weights } = problem?.network ?? lower(graph);
+  const { layers, units, weights } = problem?.network ?? lower(graph, 'curves');
+  const ranges = problem && (await hiddenRanges(problem, options));
   return {
     inputShape: graph.inputShape,
     outputShape: graph.outputShape,
     operators: graph.operators,
-    layers: layers.slice(1).map(({ size, relus: layerRelus, terms }) => ({
-      neurons: size,
-      activation: layerRelus > 0 ? 'relu' : 'none',
-      reads: terms.map(({ source, map }) => ({ layer: source, kind: map.kind })),
-      connections: terms.reduce((sum, { map }) => sum + map.entries, 0),
+    layers: layers.slice(1).map((layer, index) => ({
+      neurons: layer.size,
+      activation: layer.curve?.name ?? (layer.units > 0 ? 'relu' : 'none'),
+      reads: layer.terms.map(({ source, map }) => ({ layer: source, kind: map.kind })),
+      connections: layer.terms.reduce((sum, { map }) => sum + map.entries, 0),
+      states: ranges && layer.units > 0 ? statesOf(layer, ranges[index + 1]) : undefined,
     })),
-    relus,
+    activations: units,
     connections: weights,
     property: problem && summarise(problem.property),
   };
 }
 
+async function hiddenRanges(
+  { graph, network, property }: Problem,
+  options: BoundsOptions,
+): Promise<Box<Float32Array>[] | undefined> {
+  if (property.regions.length === 0) return undefined;
+  const device = await openDevice(options.device ?? 'auto', options.threads);
+  try {
+    return await layerBounds(
+      device,
+      graph,
+      network,
+      property.regions.map(({ outer }) => outer),
+      [...network.layers.keys()],
+      options,
+    );
+  } finally {
+    device.destroy();
+  }
+}
+
+function statesOf({ size, curve }: Layer, { lower, upper }: Box<Float32Array>): NeuronStates {
+  const bend = (row: number): number => curve?.bends?.[row] ?? Infinity;
+  const dead = lower.filter((least, row) => upper[row] <= 0 || least >= bend(row)).length;
+  const alive = lower.filter(
+    (least, row) => least >= 0 && upper[row] > 0 && upper[row] <= bend(row) && least < bend(row),
+  ).length;
+  return { dead, unstable: size - dead - alive, alive };
+}
+
 function summarise({ regions }: Property): PropertySummary {
+  const widest = ({ lower, upper }: Box<Float64Array>): number =>
+    upper.reduce((most, limit, input) => Math.max(most, limit - lower[input]), 0);
   return {
     boxes: regions.length,
     clauses: regions.reduce((sum, { clauses }) => sum + clauses.length, 0),
-    widestSide: regions.reduce(
-      (widest, { outer }) =>
-        outer.upper.reduce((most, upper, input) => Math.max(most, upper - outer.lower[input]), widest),
-      0,
-    ),
+    widestSide: regions.reduce((most, { outer }) => Math.max(most, widest(outer)), 0),
   };
 }

@@ -1,8 +1,9 @@
 import { DeviceError, type Device } from '../runtime/device.js';
 import { Scheduler, TimedOut } from '../runtime/scheduler.js';
-import { DEVICE_CHOICES, openDevice, type DeviceChoice } from './devices.js';
+import { openDevice } from './devices.js';
 import { InputError } from './errors.js';
 import type { Source } from './formats/source.js';
+import { checkDeviceOptions, MAX_ITERATIONS, OptionCheck, type DeviceOptions } from './options.js';
 import { fingerprintOf, readProblem, type Problem } from './problem.js';
 import type { ProofWriter } from './proof/file.js';
 import type { ProofSink } from './proof/steps.js';
@@ -14,12 +15,9 @@ import type { Witness } from './search/witness.js';
 /** `unsat`: the property holds. `sat`: there is a counterexample. */
 export type Verdict = 'sat' | 'unsat' | 'unknown' | 'timeout';
 
-export interface VerifyOptions {
+export interface VerifyOptions extends DeviceOptions {
   /** In seconds, counted from the call. None by default. */
   readonly timeout?: number;
-  readonly device?: DeviceChoice;
-  /** Threads of the CPU executor. One for each core by default. */
-  readonly threads?: number;
   /** Whether to look for counterexamples by gradient descent as well. On by default. */
   readonly attack?: boolean;
   /** Chosen from the problem's structure by default. */
@@ -31,8 +29,6 @@ export interface VerifyOptions {
   readonly seed?: number;
   /** A path to write a proof to. The file appears only if the verdict is `unsat`. */
   readonly proof?: string;
-  /** Aborting rejects the call with the signal's reason. */
-  readonly signal?: AbortSignal;
   /** Called a few times a second while subdomains are being split. */
   readonly onProgress?: (progress: Progress) => void;
 }
@@ -66,8 +62,6 @@ export interface VerifyResult {
 
 const DEFAULT_QUEUE_MIB = 512;
 const PROGRESS_MS = 200;
-const MAX_ITERATIONS = 10_000;
-const MAX_THREADS = 256;
 
 /** Decides whether any input meets a VNN-LIB property's assertions on an ONNX network. */
 export async function verify(network: Source, property: Source, options: VerifyOptions = {}): Promise<VerifyResult> {
@@ -79,6 +73,8 @@ export async function verify(network: Source, property: Source, options: VerifyO
   try {
     const problem = await readProblem(network, property);
     if (options.proof !== undefined) {
+      const curve = problem.network.layers.find((layer) => layer.curve)?.curve;
+      if (curve) throw new InputError(`proofs cover piecewise-linear networks only, and this one has ${curve.name}`);
       const { ProofWriter } = await import('./proof/file.js');
       proof = new ProofWriter(options.proof, await fingerprintOf(network));
     }
@@ -142,25 +138,11 @@ export async function verifyOn(
 }
 
 function checkOptions(options: VerifyOptions): void {
-  const check = <Name extends keyof VerifyOptions>(
-    name: Name,
-    wanted: string,
-    holds: (value: NonNullable<VerifyOptions[Name]>) => boolean,
-  ): void => {
-    const value = options[name];
-    if (value !== undefined && !holds(value)) throw new InputError(`${name} must be ${wanted}`);
-  };
-  const wholeNumber = (name: 'threads' | 'iterations' | 'seed', least: number, most: number): void =>
-    check(
-      name,
-      `a whole number from ${least} to ${most}`,
-      (value) => Number.isInteger(value) && value >= least && value <= most,
-    );
-  check('timeout', 'a number of seconds, 0 or more', (value) => typeof value === 'number' && value >= 0);
-  check('queueMemory', 'a positive number of MiB', (value) => typeof value === 'number' && value > 0);
-  check('device', `one of ${DEVICE_CHOICES.join(', ')}`, (value) => DEVICE_CHOICES.includes(value));
-  check('branching', `one of ${BRANCHINGS.join(', ')}`, (value) => BRANCHINGS.includes(value));
-  wholeNumber('threads', 1, MAX_THREADS);
-  wholeNumber('iterations', 0, MAX_ITERATIONS);
-  wholeNumber('seed', 0, 2 ** 32 - 1);
+  checkDeviceOptions(options);
+  new OptionCheck(options)
+    .seconds('timeout')
+    .that('queueMemory', 'a positive number of MiB', (value) => typeof value === 'number' && value > 0)
+    .oneOf('branching', BRANCHINGS)
+    .wholeNumber('iterations', 0, MAX_ITERATIONS)
+    .wholeNumber('seed', 0, 2 ** 32 - 1);
 }

@@ -14,7 +14,7 @@ struct Params {
   neurons: u32,
   dual_count: u32,
   first_neuron: u32,
-  first_dual: u32,
+  first_unit: u32,
   constraints: u32,
   is_first: u32,
 }
@@ -28,7 +28,7 @@ struct Params {
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
   let values = (id.z * params.neurons + params.first_neuron) * QUADS + id.x;
-  let members = (id.z * params.dual_count + params.first_dual) * QUADS + id.x;
+  let members = (id.z * params.dual_count + params.first_unit) * QUADS + id.x;
   let end = params.constraints * QUADS;
 
   var loss = vec4f(-CAP);
@@ -39,6 +39,5 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     arena[values + row] = select(ZERO, phases[members + row], arena[values + row] == loss);
   }
   let at = id.z * QUADS + id.x;
-  let best = select(standings[at].best_loss, vec4f(2.0 * CAP), params.is_first != 0u);
-  standings[at] = Standing(min(best, loss), select(ZERO, ONE, loss < best));
+  standings[at] = standing_after(standings[at], loss, params.is_first != 0u);
 }

@@ -18,6 +18,7 @@ struct Params {
 @group(0) @binding(1) var<storage, read> ranges: array<StoredRange>;
 @group(0) @binding(2) var<storage, read> arena: array<vec4f>;
 @group(0) @binding(3) var<storage, read_write> walkers: array<Walker>;
+@group(0) @binding(5) var<storage, read> blocks: array<Block>;
 
 #if ${FROM_BOUND}
 fn fraction(group: u32, item: u32) -> vec4f {
@@ -43,8 +44,9 @@ fn fraction(group: u32, item: u32) -> vec4f {
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
+  let owner = owner_of(id.z, id.z);
   if (id.x >= params.items) { return; }
-  let range = range_at(id.z, id.x);
+  let range = range_at(owner, id.x);
   let along = fraction(id.z, id.x);
   let position = clamp((1.0 - along) * range.lower + along * range.upper, range.lower, range.upper);
   walkers[id.z * params.items + id.x] = Walker(position, ZERO);

@@ -3,12 +3,15 @@
 //   momentum = friction * momentum + gradient
 //   position = clamp(position - rate * width * sign(momentum))
 //
+// In a ball (CENTRED) it instead moves by `rate` toward the point from dual/extreme.wgsl, and so stays in the ball.
+//
 //   item                  input * QUADS + quad
 //   arena                 [block][neuron][quad]: the gradient in, the new point out
 //   walkers, best_points  [block][input][quad]
 
 ${common/lanes}
 ${common/ranges}
+${common/boxes}
 ${common/walker}
 
 struct Params {
@@ -24,20 +27,30 @@ struct Params {
 @group(0) @binding(3) var<storage, read_write> arena: array<vec4f>;
 @group(0) @binding(4) var<storage, read_write> walkers: array<Walker>;
 @group(0) @binding(5) var<storage, read_write> best_points: array<vec4f>;
+@group(0) @binding(6) var<storage, read> blocks: array<Block>;
+@group(0) @binding(7) var<storage, read> outputs: array<Output>;
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   let base = id.z * params.neurons * QUADS;
   let point_base = id.z * params.items;
+  let owner = owner_of(id.z, id.z);
   if (id.x >= params.items) { return; }
   let at = point_base + id.x;
   let walker = walkers[at];
   best_points[at] = select(best_points[at], walker.position, standings[id.z * QUADS + id.x % QUADS].improved > ZERO);
 
-  let range = range_at(id.z, id.x);
+#if ${CENTRED}
+  let limits = outputs[owner * params.neurons + id.x / QUADS];
+  let momentum = ZERO;
+  let moved = walker.position + params.rate * (arena[base + id.x] - walker.position);
+  let position = clamp(moved, vec4f(limits.lower), vec4f(limits.upper));
+#else
+  let range = range_at(owner, id.x);
   let momentum = params.friction * walker.momentum + arena[base + id.x];
   let stride = params.rate * (range.upper - range.lower);
   let position = clamp(walker.position - stride * sign(momentum), range.lower, range.upper);
+#endif
   walkers[at] = Walker(position, momentum);
   arena[base + id.x] = position;
 }

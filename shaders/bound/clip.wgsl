@@ -25,14 +25,16 @@ struct Params {
 @group(0) @binding(2) var<storage, read> bounds: array<Bound>;
 @group(0) @binding(3) var<storage, read> ranges: array<StoredRange>;
 @group(0) @binding(4) var<storage, read_write> clipped: array<Side>;
+@group(0) @binding(5) var<storage, read> blocks: array<Block>;
 
 const LEAST = vec4f(0x1p-60);
 
 @compute @workgroup_size(32)
 fn main(@builtin(global_invocation_id) id: vec3u) {
+  let owner = owner_of(id.z, id.z);
   if (id.x >= params.items) { return; }
   let pull = arena[id.z * params.neurons * QUADS + id.x];
-  let range = range_at(id.z, id.x);
+  let range = range_at(owner, id.x);
   let shortfall = -bounds[id.z * QUADS + id.x % QUADS].lower;
   let usable = (shortfall >= ZERO) & (shortfall < vec4f(CAP)) & (abs(pull) > LEAST);
   let magnitude = max(abs(range.lower), abs(range.upper));

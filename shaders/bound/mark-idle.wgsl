@@ -4,19 +4,21 @@
 //   targets  [block][quad]
 
 ${common/lanes}
+${common/targets}
 
 struct Params {
   items: u32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage, read> targets: array<vec4i>;
+@group(0) @binding(1) var<storage, read> targets: array<Target>;
 @group(0) @binding(2) var<storage, read_write> blocks: array<Block>;
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
   let block = id.z * params.items + id.x;
-  let either = targets[block * QUADS] | targets[block * QUADS + 1u];
-  blocks[block].idle = u32(all(either == vec4i(0)));
+  let left = targets[block * QUADS];
+  let right = targets[block * QUADS + 1u];
+  blocks[block].idle = u32(all((left.plus | left.minus | right.plus | right.minus) == vec4u(NO_NEURON)));
 }

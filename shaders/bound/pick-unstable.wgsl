@@ -2,10 +2,12 @@
 // Lanes fill the slots from the first on, whichever neurons theirs are, so that the remaining slots can idle.
 //
 //   item     a lane
-//   targets  [group][slot][lane]: neuron + 1 for a lower bound, its negative for an upper bound, 0 for none
+//   targets  [group][slot][quad]
 //   loops    at most 3 / 2 * target_slots steps
 
 ${common/lanes}
+${common/boxes}
+${common/targets}
 
 struct Params {
   items: u32,
@@ -14,26 +16,30 @@ struct Params {
   first_neuron: u32,
   // At most target_slots / 2.
   count: u32,
+  // Curves are never stable.
+  is_curve: u32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> ranges: array<f32>;
-@group(0) @binding(2) var<storage, read_write> targets: array<i32>;
+@group(0) @binding(2) var<storage, read_write> targets: array<u32>;
 
-${common/lane-ranges}
+fn set_target(block: u32, lane: u32, plus: u32, minus: u32) {
+  targets[target_index(block, lane)] = plus;
+  targets[target_index(block, lane) + 4u] = minus;
+}
 
 @compute @workgroup_size(8)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
-  let base = id.z * params.target_slots * LANES + id.x;
-  var slot = 0u;
+  var block = id.z * params.target_slots;
   for (var neuron = params.first_neuron; neuron < params.first_neuron + params.count; neuron++) {
-    let lower = lower_index(id.z, neuron, id.x);
-    if (ranges[lower] < 0.0 && ranges[lower + TO_UPPER] > 0.0) {
-      targets[base + slot * LANES] = i32(neuron + 1u);
-      targets[base + (slot + 1u) * LANES] = -i32(neuron + 1u);
-      slot += 2u;
+    let at = range_index(id.z * LANES + id.x, neuron);
+    if (params.is_curve != 0u || (ranges[at] < 0.0 && ranges[at + FIELD] > 0.0)) {
+      set_target(block, id.x, neuron, NO_NEURON);
+      set_target(block + 1u, id.x, NO_NEURON, neuron);
+      block += 2u;
     }
   }
-  for (; slot < params.target_slots; slot++) { targets[base + slot * LANES] = 0; }
+  for (; block < (id.z + 1u) * params.target_slots; block++) { set_target(block, id.x, NO_NEURON, NO_NEURON); }
 }

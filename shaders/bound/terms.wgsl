@@ -12,7 +12,7 @@
 //   arena     [block][neuron][quad]: nu, and `pull` for inputs
 //   pulls     [block][dual][quad]: `pull` for ReLUs
 //   partials  [block][chunk][quad]
-//   error     added by bound/total.wgsl
+//   error     (the number of terms + 2) * 2^-23 * (the sum of their magnitudes)
 //   loops     at most 2048 steps
 
 ${common/lanes}
@@ -20,17 +20,10 @@ ${common/neurons}
 ${common/ranges}
 ${common/bound}
 
-const INPUTS = 0u;
-const LINEAR = 1u;
-const RELUS = 2u;
-
-// Consecutive neurons of one layer and one kind.
-struct Chunk {
-  first_neuron: u32,
-  count: u32,
-  kind: u32,
-  first_dual: u32,
-}
+// A chunk's kind is a set of these. One with neither INPUTS nor BIASES has had linear bounds plugged in.
+const INPUTS = 1u;
+const BIASES = 2u;
+const RELUS = 4u;
 
 struct Params {
   items: u32,
@@ -38,8 +31,6 @@ struct Params {
   neurons: u32,
   dual_count: u32,
   chunk_count: u32,
-  // The objective is on the pre-activations from this neuron on, so their ReLUs play no part.
-  first_seeded: u32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -58,39 +49,38 @@ struct Params {
 fn main(@builtin(global_invocation_id) id: vec3u) {
   let block = id.z * params.slots + id.y;
   if (blocks[block].idle != 0u) { return; }
+  let owner = owner_of(block, id.z);
   let base = block * params.neurons * QUADS;
   if (id.x >= params.items) { return; }
   let chunk = chunks[id.x / QUADS];
   let first = chunk.first_neuron * QUADS + id.x % QUADS;
   let end = first + chunk.count * QUADS;
 
-  var sum: Partial;
+  var sum = empty_sum(2.0);
+  var slack = ZERO;
   var largest = ZERO;
-  for (var quad = first; quad < end; quad += QUADS) {
+  for (var quad = first; quad < select(first, end, (chunk.kind & (INPUTS | BIASES)) != 0u); quad += QUADS) {
     let nu = arena[base + quad];
     if (all(nu == ZERO)) { continue; }
     largest = max(largest, abs(nu));
-    let range = range_at(id.z, quad);
+    let range = range_at(owner, quad);
     var term = nu * constants[quad / QUADS].bias;
     if (chunk.kind == INPUTS) { term = min(nu * range.lower, nu * range.upper); }
-    sum.value += term;
-    sum.size += abs(term);
-    sum.slack += abs(nu) * range.slack;
+    sum = with_term(sum, term, abs(term));
+    slack += abs(nu) * (chunk.slack_share * range.slack + constants[quad / QUADS].bias_error);
   }
 
-  if (chunk.kind == RELUS && chunk.first_neuron < params.first_seeded) {
-    var dual = (block * params.dual_count + chunk.first_dual) * QUADS + id.x % QUADS;
+  if ((chunk.kind & RELUS) != 0u) {
+    let to_dual = (block * params.dual_count + chunk.first_unit - chunk.first_neuron) * QUADS;
     for (var quad = first; quad < end; quad += QUADS) {
       let nu = arena[base + quad];
-      let pull = pulls[dual];
-      let at = dual;
-      dual += QUADS;
+      let pull = pulls[to_dual + quad];
       if (all(max(abs(nu), abs(pull)) == ZERO)) { continue; }
       largest = max(largest, abs(pull));
-      var range = range_at(id.z, quad);
+      var range = range_at(owner, quad);
 #if ${OPTIMISED}
-      range.lower = select(range.lower, max(range.lower, ZERO), phases[at] > ZERO);
-      range.upper = select(range.upper, min(range.upper, ZERO), phases[at] < ZERO);
+      range.lower = select(range.lower, max(range.lower, ZERO), phases[to_dual + quad] > ZERO);
+      range.upper = select(range.upper, min(range.upper, ZERO), phases[to_dual + quad] < ZERO);
 #endif
       let at_lower = pull * max(range.lower, ZERO) - nu * range.lower;
       let at_upper = pull * max(range.upper, ZERO) - nu * range.upper;
@@ -98,11 +88,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       let term = select(at_ends, min(at_ends, ZERO), (range.lower < ZERO) & (range.upper > ZERO));
       let size = abs(pull) * max(range.upper, ZERO) + abs(nu) * max(abs(range.lower), abs(range.upper));
       let cancels = (range.lower >= ZERO) & (nu == pull);
-      sum.value += select(term, ZERO, cancels);
-      sum.size += select(size, ZERO, cancels);
+      sum = with_term(sum, select(term, ZERO, cancels), select(size, ZERO, cancels));
     }
   }
-
-  sum.size = select(vec4f(SATURATED), sum.size, largest < vec4f(CAP));
-  partials[block * params.chunk_count * QUADS + id.x] = sum;
+  partials[block * params.chunk_count * QUADS + id.x] = partial_of(sum, slack, largest);
 }

@@ -6,6 +6,8 @@
 //   loops       `tracked_inputs` steps: all inputs if they are few, else none
 
 ${common/lanes}
+${common/boxes}
+${common/targets}
 
 struct Params {
   items: u32,
@@ -14,37 +16,36 @@ struct Params {
   dual_count: u32,
   tracked_inputs: u32,
   first_neuron: u32,
-  first_dual: u32,
+  first_unit: u32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> blocks: array<Block>;
-@group(0) @binding(2) var<storage, read> targets: array<i32>;
+@group(0) @binding(2) var<storage, read> targets: array<u32>;
 @group(0) @binding(3) var<storage, read> bounds: array<f32>;
 @group(0) @binding(4) var<storage, read> arena: array<f32>;
 @group(0) @binding(5) var<storage, read_write> ranges: array<f32>;
 @group(0) @binding(6) var<storage, read_write> influences: array<f32>;
-
-${common/lane-ranges}
 
 @compute @workgroup_size(8)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   let block = id.z * params.slots + id.y;
   if (blocks[block].idle != 0u) { return; }
   if (id.x >= params.items) { return; }
-  let signed_neuron = targets[block * LANES + id.x];
-  if (signed_neuron == 0) { return; }
-  let neuron = u32(abs(signed_neuron)) - 1u;
-  let at = lower_index(id.z, neuron, id.x);
+  let minus = targets[target_index(block, id.x) + 4u];
+  let neuron = targets[target_index(block, id.x)] + minus;
+  if (neuron == NO_NEURON) { return; }
+  let is_upper = minus != NO_NEURON;
+  let at = range_index(id.z * LANES + id.x, neuron);
   let bound = bounds[(block * QUADS + id.x / 4u) * 8u + id.x % 4u];
-  if (signed_neuron < 0) {
-    ranges[at + TO_UPPER] = min(ranges[at + TO_UPPER], -bound);
+  if (is_upper) {
+    ranges[at + FIELD] = min(ranges[at + FIELD], -bound);
   } else {
     ranges[at] = max(ranges[at], bound);
   }
 
-  let dual = id.z * params.dual_count + params.first_dual + neuron - params.first_neuron;
-  let first = (2u * dual + u32(signed_neuron < 0)) * params.tracked_inputs;
+  let dual = id.z * params.dual_count + params.first_unit + neuron - params.first_neuron;
+  let first = (2u * dual + u32(is_upper)) * params.tracked_inputs;
   for (var input = 0u; input < params.tracked_inputs; input++) {
     influences[(first + input) * LANES + id.x] = abs(arena[(block * params.neurons + input) * LANES + id.x]);
   }

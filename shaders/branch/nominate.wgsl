@@ -1,4 +1,4 @@
-// Finds the best score within each stretch of ReLUs: the first half of an arg-max.
+// Finds the best score within each stretch of units: the first half of an arg-max.
 //
 //   item      stretch * QUADS + quad
 //   scores    [block][dual][quad]
@@ -9,13 +9,13 @@ ${common/lanes}
 
 struct Nominee {
   score: vec4f,
-  relu: vec4f,
+  unit: vec4f,
 }
 
 struct Params {
   items: u32,
   dual_count: u32,
-  relus: u32,
+  units: u32,
   stretch: u32,
 }
 
@@ -29,9 +29,9 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let base = id.z * params.dual_count * QUADS + id.x % QUADS;
   let first = id.x / QUADS * params.stretch;
   var best = Nominee(-ONE, -ONE);
-  for (var relu = first; relu < min(first + params.stretch, params.relus); relu++) {
-    let score = scores[base + relu * QUADS];
-    best = Nominee(max(best.score, score), select(best.relu, vec4f(f32(relu)), score > best.score));
+  for (var unit = first; unit < min(first + params.stretch, params.units); unit++) {
+    let score = scores[base + unit * QUADS];
+    best = Nominee(max(best.score, score), select(best.unit, vec4f(f32(unit)), score > best.score));
   }
   nominees[id.z * params.items + id.x] = best;
 }

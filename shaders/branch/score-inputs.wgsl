@@ -1,19 +1,22 @@
 // What halving an input would add to the bound, estimated as its part in the linear bound plus its share of the
-// gaps that the unstable ReLUs leave:
+// gaps that the relaxed units leave:
 //
-//   score = width * (linear_weight * |pull on the input| + sum over ReLUs of |pull| * gap * influence / range)
+//   score = width * (linear_weight * |pull on the input| + sum over units of |pull| * gap * influence / range)
 //
-// where influence * width is the part of the ReLU's range that this input accounts for.
+// where influence * width is the part of the unit's range that this input accounts for.
 //
 //   item        input * QUADS + quad
-//   neuron_of   [relu]
+//   neuron_of   [unit], with the top bit set for a curve
 //   influences  [group][dual][side][input][quad], from bound/tighten.wgsl
 //   scores      [group][input][quad]
-//   loops       `relus` steps, at most 16384
+//   loops       `units` steps, at most 16384
 
 ${common/lanes}
 ${common/ranges}
 ${common/relu-line}
+#if ${CURVE}
+${common/curve-line}
+#endif
 
 struct InputScore {
   score: vec4f,
@@ -24,8 +27,9 @@ struct InputScore {
 struct Params {
   items: u32,
   neurons: u32,
+  unit_count: u32,
   dual_count: u32,
-  relus: u32,
+  units: u32,
   // 0 if influences are not kept.
   tracked_inputs: u32,
   linear_weight: f32,
@@ -38,18 +42,29 @@ struct Params {
 @group(0) @binding(4) var<storage, read> pulls: array<vec4f>;
 @group(0) @binding(5) var<storage, read> influences: array<vec4f>;
 @group(0) @binding(6) var<storage, read_write> scores: array<InputScore>;
+@group(0) @binding(7) var<storage, read> blocks: array<Block>;
+#if ${CURVE}
+@group(0) @binding(8) var<storage, read> lines: array<StoredLine>;
+#endif
+
+const IS_CURVE = 0x80000000u;
 
 @compute @workgroup_size(32)
 fn main(@builtin(global_invocation_id) id: vec3u) {
+  let owner = owner_of(id.z, id.z);
   if (id.x >= params.items) { return; }
-  let side = range_at(id.z, id.x);
+  let side = range_at(owner, id.x);
   let quad = id.x % QUADS;
   var score = params.linear_weight * abs(arena[id.z * params.neurons * QUADS + id.x]);
   var all_gaps = ZERO;
-  for (var relu = 0u; relu < params.relus; relu++) {
-    let dual = id.z * params.dual_count + relu;
-    let range = range_at(id.z, neuron_of[relu] * QUADS + quad);
-    let gap = abs(pulls[dual * QUADS + quad]) * relu_gap(range);
+  for (var unit = 0u; unit < params.units; unit++) {
+    let dual = id.z * params.dual_count + unit;
+    let range = range_at(owner, (neuron_of[unit] & ~IS_CURVE) * QUADS + quad);
+    var gap = relu_gap(range);
+#if ${CURVE}
+    if (neuron_of[unit] >= IS_CURVE) { gap = curve_gap(owner, unit * QUADS + quad, 0.5 * (range.lower + range.upper)); }
+#endif
+    gap *= abs(pulls[dual * QUADS + quad]);
     all_gaps += gap;
     if (params.tracked_inputs == 0u) { continue; }
     let at = 2u * dual * params.items + id.x;

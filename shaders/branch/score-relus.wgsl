@@ -4,7 +4,7 @@
 // (1 - slope) (upper - z) above the active child's line and slope (z - lower) above the inactive child's, so these
 // times |pull| are the children's first-order gains. The score is their geometric mean.
 //
-//   item     relu * QUADS + quad
+//   item     unit * QUADS + quad
 //   primals  [block][dual][quad]: z, averaged over the last iterations
 //   scores   [block][dual][quad]
 
@@ -17,7 +17,7 @@ struct Params {
   neurons: u32,
   dual_count: u32,
   first_neuron: u32,
-  first_dual: u32,
+  first_unit: u32,
   // 0 if there were no iterations, and so no minimiser: z = 0 then stands in for it.
   primal_weight: f32,
 }
@@ -28,17 +28,19 @@ struct Params {
 @group(0) @binding(3) var<storage, read> phases: array<vec4f>;
 @group(0) @binding(4) var<storage, read> primals: array<vec4f>;
 @group(0) @binding(5) var<storage, read_write> scores: array<vec4f>;
+@group(0) @binding(6) var<storage, read> blocks: array<Block>;
 
 // Ranks the ReLUs that the estimate says nothing about.
 const TIE_BREAK = 0x1p-10f;
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
-  let dual_base = (id.z * params.dual_count + params.first_dual) * QUADS;
+  let dual_base = (id.z * params.dual_count + params.first_unit) * QUADS;
+  let owner = owner_of(id.z, id.z);
   if (id.x >= params.items) { return; }
   let at = dual_base + id.x;
   let pull = pulls[at];
-  let range = range_at(id.z, params.first_neuron * QUADS + id.x);
+  let range = range_at(owner, params.first_neuron * QUADS + id.x);
   let open = (phases[at] == ZERO) & (range.lower < ZERO) & (range.upper > ZERO);
 
   let slope = chord_slope(range);

@@ -4,6 +4,7 @@
 //   BEGIN   take the best nominee off the list and split it to z >= 0, with beta = 0
 //   SWITCH  note that child's bound and split it to z <= 0
 //   END     undo the split, and keep the candidate if its children's bounds are the best yet
+//   TAKE    instead of all that: keep the best nominee untried
 //
 //   item     a lane
 //   choices  [block][lane]
@@ -14,10 +15,11 @@ ${common/lanes}
 const BEGIN = 0u;
 const SWITCH = 1u;
 const END = 2u;
+const TAKE = 3u;
 
 struct Candidate {
   // -1 for none.
-  relu: f32,
+  unit: f32,
   active_bound: f32,
   inactive_bound: f32,
   merit: f32,
@@ -53,15 +55,15 @@ fn pair_index(row: u32, lane: u32) -> u32 {
 
 fn best_nominee(block: u32, lane: u32) -> f32 {
   var score = -1.0;
-  var relu = -1.0;
+  var unit = -1.0;
   for (var stretch = 0u; stretch < params.stretches; stretch++) {
     let at = pair_index(block * params.stretches + stretch, lane);
     if (nominees[at] > score) {
       score = nominees[at];
-      relu = nominees[at + 4u];
+      unit = nominees[at + 4u];
     }
   }
-  return relu;
+  return unit;
 }
 
 // A trial leaves the duals as they are and so understates a split's worth; the estimate makes up for that.
@@ -74,14 +76,18 @@ fn merit(candidate: Candidate, score: f32) -> f32 {
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
   let bound = child_bounds[pair_index(id.z, id.x)];
+  if (params.stage == TAKE) {
+    choices[id.z * LANES + id.x].best = Candidate(best_nominee(id.z, id.x), -CAP, -CAP, 0.0);
+    return;
+  }
   var choice = choices[id.z * LANES + id.x];
   if (params.stage == BEGIN) {
-    choice.current.relu = best_nominee(id.z, id.x);
+    choice.current.unit = best_nominee(id.z, id.x);
     if (params.is_first != 0u) { choice.best = Candidate(-1.0, -CAP, -CAP, -4.0 * CAP); }
   }
 
-  if (choice.current.relu >= 0.0) {
-    let at = (id.z * params.dual_count + u32(choice.current.relu)) * LANES + id.x;
+  if (choice.current.unit >= 0.0) {
+    let at = (id.z * params.dual_count + u32(choice.current.unit)) * LANES + id.x;
     if (params.stage == BEGIN) {
       choice.score = scores[at];
       scores[at] = -1.0;

@@ -8,9 +8,11 @@ const CAP = 0x1p30f;
 const ZERO = vec4f(0.0);
 const ONE = vec4f(1.0);
 
-// All zeros for a block that is at work on the whole network.
+// All zeros for a block that is at work on the whole network, in the first box.
 struct Block {
   // The patch of the input that the block's lanes depend on, as its distances from the four edges.
   reach: vec4f,
   idle: u32,
+  // With SHARED_BOX: the box that its lanes lie in.
+  box: u32,
 }

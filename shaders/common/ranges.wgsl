@@ -8,22 +8,30 @@ struct Range {
 
 // Reads the kernel's `ranges`. `quad` is neuron * QUADS plus the quad within the block.
 #if ${SHARED_BOX}
-// [neuron]: all lanes lie in one box.
+// [box][neuron]: a block's lanes lie in one box, which the block names.
 struct StoredRange {
   lower: f32,
   upper: f32,
   slack: f32,
 }
 
-fn range_at(group: u32, quad: u32) -> Range {
-  let neuron = quad / QUADS;
-  return Range(vec4f(ranges[neuron].lower), vec4f(ranges[neuron].upper), vec4f(ranges[neuron].slack));
+fn owner_of(block: u32, group: u32) -> u32 {
+  return blocks[block].box;
+}
+
+fn range_at(owner: u32, quad: u32) -> Range {
+  let at = owner * params.neurons + quad / QUADS;
+  return Range(vec4f(ranges[at].lower), vec4f(ranges[at].upper), vec4f(ranges[at].slack));
 }
 #else
 // [group][neuron][quad]: each lane has its own box, the same in all of a group's slots.
 alias StoredRange = Range;
 
-fn range_at(group: u32, quad: u32) -> Range {
-  return ranges[group * params.neurons * QUADS + quad];
+fn owner_of(block: u32, group: u32) -> u32 {
+  return group;
+}
+
+fn range_at(owner: u32, quad: u32) -> Range {
+  return ranges[owner * params.neurons * QUADS + quad];
 }
 #endif

@@ -10,3 +10,8 @@ struct Standing {
   // 1 where the current point is the best yet, else 0.
   improved: vec4f,
 }
+
+fn standing_after(before: Standing, loss: vec4f, is_first: bool) -> Standing {
+  let best = select(before.best_loss, vec4f(4.0 * CAP), is_first);
+  return Standing(min(best, loss), select(ZERO, ONE, loss < best));
+}

@@ -12,7 +12,7 @@ struct Params {
   neurons: u32,
   dual_count: u32,
   first_neuron: u32,
-  first_dual: u32,
+  first_unit: u32,
   constraints: u32,
   mean_weight: f32,
   square_weight: f32,
@@ -32,7 +32,7 @@ const LEAST_WEIGHT = vec4f(0x1p-40);
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
   let values = (id.z * params.neurons + params.first_neuron) * QUADS + id.x;
-  let first = (id.z * params.dual_count + params.first_dual) * QUADS + id.x;
+  let first = (id.z * params.dual_count + params.first_unit) * QUADS + id.x;
   let end = params.constraints * QUADS;
 
   var objective = ZERO;

@@ -3,7 +3,7 @@
 // The bound is linear in each nu, with the point's z as its slope, so no other pass is needed:
 //   d bound / d alpha = pull * z      d bound / d beta = -phase * z
 //
-//   item                           relu * QUADS + quad
+//   item                           unit * QUADS + quad
 //   arena                          [block][neuron][quad]: z in, the line's value out
 //   pulls, duals, phases, moments  [block][dual][quad]
 //   primals                        [block][dual][quad]: a running average of z, for branching
@@ -18,7 +18,7 @@ struct Params {
   neurons: u32,
   dual_count: u32,
   first_neuron: u32,
-  first_dual: u32,
+  first_unit: u32,
   mean_weight: f32,
   square_weight: f32,
   alpha_rate: f32,
@@ -42,7 +42,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   if (blocks[id.z].idle != 0u) { return; }
   let first_quad = params.first_neuron * QUADS;
   let base = id.z * params.neurons * QUADS + first_quad;
-  let dual_base = (id.z * params.dual_count + params.first_dual) * QUADS;
+  let dual_base = (id.z * params.dual_count + params.first_unit) * QUADS;
+  let owner = owner_of(id.z, id.z);
   if (id.x >= params.items) { return; }
   let at = dual_base + id.x;
 
@@ -50,7 +51,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let pull = pulls[at];
   let phase = phases[at];
   let dual = duals[at];
-  let range = range_at(id.z, first_quad + id.x);
+  let range = range_at(owner, first_quad + id.x);
   let line = relu_line(range, pull, dual, phase);
   arena[base + id.x] = line.slope * (z - line.anchor);
 

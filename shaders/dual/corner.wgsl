@@ -19,7 +19,8 @@ struct Params {
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (blocks[id.z].idle != 0u) { return; }
   let base = id.z * params.neurons * QUADS;
+  let owner = owner_of(id.z, id.z);
   if (id.x >= params.items) { return; }
-  let range = range_at(id.z, id.x);
+  let range = range_at(owner, id.x);
   arena[base + id.x] = select(range.lower, range.upper, arena[base + id.x] < ZERO);
 }

@@ -12,7 +12,7 @@ struct Params {
   neurons: u32,
   dual_count: u32,
   first_neuron: u32,
-  first_dual: u32,
+  first_unit: u32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -23,7 +23,7 @@ struct Params {
 @compute @workgroup_size(32)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
-  let dual = (id.z * params.dual_count + params.first_dual) * QUADS + id.x;
+  let dual = (id.z * params.dual_count + params.first_unit) * QUADS + id.x;
   let at = (id.z * params.neurons + params.first_neuron) * QUADS + id.x;
   arena[at] = select(ZERO, clamp(duals[dual], ZERO, ONE), phases[dual] > ZERO);
 }

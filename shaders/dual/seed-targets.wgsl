@@ -1,10 +1,11 @@
-// Starts a back-substitution at one neuron for each lane: nu = 1 there for its lower bound, -1 for its upper bound,
-// and 0 on every other neuron that the pass will read.
+// Starts a back-substitution at each lane's target: nu = 1 on its `plus` neuron, -1 on its `minus` neuron, and 0 on
+// the others in the stretch. On a stretch without targets it just clears.
 //
 //   item     (neuron - first_neuron) * QUADS + quad
-//   targets  [block][quad]: neuron + 1, its negative, or 0 for none
+//   targets  [block][quad]
 
 ${common/lanes}
+${common/targets}
 
 struct Params {
   items: u32,
@@ -15,7 +16,7 @@ struct Params {
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> blocks: array<Block>;
-@group(0) @binding(2) var<storage, read> targets: array<vec4i>;
+@group(0) @binding(2) var<storage, read> targets: array<Target>;
 @group(0) @binding(3) var<storage, read_write> arena: array<vec4f>;
 
 @compute @workgroup_size(64)
@@ -25,6 +26,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let base = (block * params.neurons + params.first_neuron) * QUADS;
   if (id.x >= params.items) { return; }
   let wanted = targets[block * QUADS + id.x % QUADS];
-  let own = vec4i(i32(params.first_neuron + id.x / QUADS + 1u));
-  arena[base + id.x] = select(select(ZERO, -ONE, wanted == -own), ONE, wanted == own);
+  let neuron = params.first_neuron + id.x / QUADS;
+  let own = vec4u(select(neuron, 0xffffffffu, neuron == NO_NEURON));
+  arena[base + id.x] = select(ZERO, ONE, wanted.plus == own) - select(ZERO, ONE, wanted.minus == own);
 }

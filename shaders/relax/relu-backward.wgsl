@@ -2,7 +2,7 @@
 //
 // A ReLU has one dual variable: its lower slope alpha while it is whole, its multiplier beta once it is split.
 //
-//   item                  relu * QUADS + quad
+//   item                  unit * QUADS + quad
 //   arena                 [block][neuron][quad]: `pull` in, nu out
 //   pulls, duals, phases  [block][dual][quad]
 //   error                 none that matters: bound/terms.wgsl holds for any nu
@@ -17,7 +17,11 @@ struct Params {
   neurons: u32,
   dual_count: u32,
   first_neuron: u32,
-  first_dual: u32,
+  first_unit: u32,
+  // For lanes without duals: the lower slope, or a negative number for the adaptive one.
+  fixed_alpha: f32,
+  // 0 for constant lines, else 1.
+  slope_scale: f32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -34,9 +38,10 @@ struct Params {
 fn main(@builtin(global_invocation_id) id: vec3u) {
   let block = id.z * params.slots + id.y;
   if (blocks[block].idle != 0u) { return; }
+  let owner = owner_of(block, id.z);
   let first_quad = params.first_neuron * QUADS;
   let base = block * params.neurons * QUADS + first_quad;
-  let dual_base = (block * params.dual_count + params.first_dual) * QUADS;
+  let dual_base = (block * params.dual_count + params.first_unit) * QUADS;
   if (id.x >= params.items) { return; }
 
   let pull = arena[base + id.x];
@@ -44,11 +49,11 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
 #if ${OPTIMISED}
   let dual = duals[dual_base + id.x];
   let phase = phases[dual_base + id.x];
-  if (all((pull == ZERO) & (phase == ZERO))) { return; }
 #else
-  let dual = vec4f(-1.0);
+  let dual = vec4f(params.fixed_alpha);
   let phase = ZERO;
 #endif
-  let line = relu_line(range_at(id.z, first_quad + id.x), pull, dual, phase);
-  arena[base + id.x] = clamp(line.slope * pull - phase * dual, vec4f(-CAP), vec4f(CAP));
+  if (all((pull == ZERO) & (phase == ZERO))) { return; }
+  let line = relu_line(range_at(owner, first_quad + id.x), pull, dual, phase);
+  arena[base + id.x] = clamp(params.slope_scale * line.slope * pull - phase * dual, vec4f(-CAP), vec4f(CAP));
 }

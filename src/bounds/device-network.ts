@@ -1,19 +1,16 @@
 import type { Device, DeviceBuffer, Workspace } from '../../runtime/device.js';
 import type { LayeredNetwork } from '../graph/layers.js';
-import { receptiveFields } from './fields.js';
+import { receptiveFields, type InputLayout } from './fields.js';
 import { CAP } from './layout.js';
 import { deviceNumber, errorFactor, MAX_NEURONS, MAX_WEIGHTS, OutOfRange, roundUp } from './rounding.js';
 import { packTiles, type PackedTiles, type TileSource } from './tiles.js';
 
-export interface DeviceMatrix extends Pick<PackedTiles, 'passes' | 'longestRow' | 'work'> {
+export interface DeviceMatrix extends Pick<PackedTiles, 'passes' | 'longestRow' | 'mostRepeats' | 'work'> {
   readonly buffers: { readonly tiles: DeviceBuffer; readonly columns: DeviceBuffer; readonly weights: DeviceBuffer };
 }
 
-const ChunkKind = { inputs: 0, linear: 1, relus: 2 } as const;
-const MAX_CHUNKS = 16384;
-
 /** Roundings beside those of a sum itself: storing a weight or bias, and the few operations around the sum. */
-const EXTRA_ROUNDINGS = { interval: 4, backward: 2, total: 8 } as const;
+const EXTRA_ROUNDINGS = { interval: 4, backward: 2 } as const;
 
 /** A layered network's weights and tables on a device, and the rounding errors of using them. */
 export class DeviceNetwork {
@@ -21,24 +18,18 @@ export class DeviceNetwork {
   readonly forward: DeviceMatrix[];
   readonly backward: DeviceMatrix[];
   readonly fields: Float32Array;
-  /** `Neuron` of shaders/common/neurons.wgsl, and `Chunk` of shaders/bound/terms.wgsl. */
+  /** `Neuron` of shaders/common/neurons.wgsl. */
   readonly constants: DeviceBuffer;
-  readonly chunks: DeviceBuffer;
-  /** The number of chunks up to the end of each layer. */
-  readonly chunkEnds: number[] = [];
-  private readonly chunkLength: number;
   private readonly workspace: Workspace;
 
   constructor(
     readonly device: Device,
     readonly network: LayeredNetwork,
-    inputShape: readonly number[],
+    readonly layout: InputLayout,
   ) {
     if (network.neurons > MAX_NEURONS) throw new OutOfRange(`the network has more than ${MAX_NEURONS} neurons`);
     if (network.weights > MAX_WEIGHTS) throw new OutOfRange(`the network has more than ${MAX_WEIGHTS} connections`);
-    this.fields = receptiveFields(network, inputShape);
-    // Two levels of equal length round least.
-    this.chunkLength = Math.max(16, Math.ceil(Math.sqrt(network.neurons)));
+    this.fields = receptiveFields(network, layout);
     this.workspace = device.workspace();
     try {
       const { layers, last } = network;
@@ -49,16 +40,19 @@ export class DeviceNetwork {
         this.upload(layer, { reader: network.columns(layer), rows: layer === last ? 0 : size }),
       );
       this.constants = this.workspace.buffer(this.neuronConstants());
-      this.chunks = this.workspace.buffer(this.chunkTable());
     } catch (error) {
       this.dispose();
       throw error;
     }
   }
 
-  /** One dual variable for each ReLU, then one for each neuron of the last layer. */
+  /** A lane's dual variables: one for each unit, one for each neuron of the last layer, then the curves' betas. */
   get dualCount(): number {
-    return this.network.relus + this.network.layers[this.network.last].size;
+    return this.betaOffset + (this.network.hasCurves ? this.network.units : 0);
+  }
+
+  get betaOffset(): number {
+    return this.network.units + this.network.layers[this.network.last].size;
   }
 
   /** Multiply-adds of a forward and a backward pass, for one lane. */
@@ -75,9 +69,9 @@ export class DeviceNetwork {
     return errorFactor(fanOuts.reduce((a, b) => Math.max(a, b), 0) + EXTRA_ROUNDINGS.backward);
   }
 
-  /** A chunk of ReLUs adds two terms for each neuron. */
-  sumError(lastLayer: number): number {
-    return errorFactor(2 * this.chunkLength + this.chunkEnds[lastLayer] + EXTRA_ROUNDINGS.total);
+  /** As `fanOutError`, if only two of the layer's neurons have a coefficient. */
+  targetError(layer: number): number {
+    return errorFactor(2 * (1 + this.forward[layer].mostRepeats) + EXTRA_ROUNDINGS.backward);
   }
 
   dispose(): void {
@@ -103,38 +97,18 @@ export class DeviceNetwork {
 
   private neuronConstants(): Float32Array {
     const { network } = this;
-    const constants = new Float32Array(3 * network.neurons);
-    network.layers.forEach(({ size, relus, bias, biasError }, layer) => {
-      for (let index = 0, at = 3 * network.starts[layer]; index < size; index++, at += 3) {
+    const constants = new Float32Array(4 * network.neurons);
+    network.layers.forEach(({ size, curve, bias, biasError }, layer) => {
+      for (let index = 0, at = 4 * network.starts[layer]; index < size; index++, at += 4) {
         constants[at] = deviceNumber(bias[index]);
         constants[at + 1] = deviceNumber(
           roundUp((biasError[index] + Math.abs(bias[index] - constants[at])) * (1 + 2 ** -20)),
         );
-        constants[at + 2] = index < relus ? 0 : -CAP;
+        constants[at + 2] = deviceNumber(curve?.factors?.[index] ?? 0);
+        // No pre-activation reaches a bend beyond the cap.
+        constants[at + 3] = Math.min(curve?.bends?.[index] ?? 0, CAP);
       }
     });
     return constants;
-  }
-
-  private chunkTable(): Uint32Array {
-    const { network, chunkLength } = this;
-    const words: number[] = [];
-    network.layers.forEach(({ size, relus }, layer) => {
-      const cut = (from: number, to: number, kind: number): void => {
-        for (let first = from; first < to; first += chunkLength) {
-          words.push(
-            network.starts[layer] + first,
-            Math.min(chunkLength, to - first),
-            kind,
-            network.reluStarts[layer] + first,
-          );
-        }
-      };
-      cut(0, relus, ChunkKind.relus);
-      cut(relus, size, layer === 0 ? ChunkKind.inputs : ChunkKind.linear);
-      this.chunkEnds.push(words.length / 4);
-    });
-    if (words.length / 4 > MAX_CHUNKS) throw new OutOfRange('the network has too many layers');
-    return Uint32Array.from(words);
   }
 }

@@ -3,22 +3,31 @@ import type { LayeredNetwork } from '../graph/layers.js';
 /** The field of a neuron that depends on no input: it lies within every other. */
 export const EMPTY_FIELD = 2 ** 24;
 
+export interface InputLayout {
+  readonly shape: readonly number[];
+  /** Each input's index into that shape, if some have been dropped. */
+  readonly positions?: ArrayLike<number>;
+}
+
+/** The two longest axes stand for the image: its rows, then its columns, which are the longer. */
+export function imageAxes(shape: readonly number[]): { size: number; stride: number }[] {
+  const axes = [1, 1, ...shape].map((size, axis, all) => ({
+    size,
+    stride: all.slice(axis + 1).reduce((a, b) => a * b, 1),
+  }));
+  return axes.toSorted((a, b) => a.size - b.size).slice(-2);
+}
+
 /**
  * Each neuron's receptive field: the rectangle around the inputs that it depends on, as four distances from the
  * image's edges. A neuron's field lies within that of any neuron it feeds, whichever axes are taken for the image;
  * back-substitution from a neuron therefore skips everything outside its field.
  */
-export function receptiveFields(network: LayeredNetwork, inputShape: readonly number[]): Float32Array {
+export function receptiveFields(network: LayeredNetwork, { shape, positions }: InputLayout): Float32Array {
   const fields = new Float32Array(4 * network.neurons).fill(EMPTY_FIELD);
-  const axes = inputShape.map((size, axis) => ({
-    size,
-    stride: inputShape.slice(axis + 1).reduce((a, b) => a * b, 1),
-  }));
-  const image = axes.toSorted((a, b) => b.size - a.size).slice(0, 2);
-  fields.fill(0, 0, 4 * network.inputs);
-  image.forEach(({ size, stride }, side) => {
+  imageAxes(shape).forEach(({ size, stride }, side) => {
     for (let input = 0; input < network.inputs; input++) {
-      const position = Math.floor(input / stride) % size;
+      const position = Math.floor((positions?.[input] ?? input) / stride) % size;
       fields[4 * input + side] = position;
       fields[4 * input + 2 + side] = size - 1 - position;
     }

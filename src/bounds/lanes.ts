@@ -1,27 +1,29 @@
 import type { Arguments, Device, DeviceBuffer, Dispatch, Read, Workspace } from '../../runtime/device.js';
-import type { LayeredNetwork } from '../graph/layers.js';
+import { CURVES, type LayeredNetwork } from '../graph/layers.js';
 import { kernel, type KernelFlags } from '../kernels/library.js';
-import { SLOPE_STEPS } from '../proof/certificate.js';
+import { mostChunks } from './chunks.js';
 import type { DeviceMatrix, DeviceNetwork } from './device-network.js';
-import { BLOCK_WORDS, LANES, QUADS, ROW_BYTES, structLaneStart } from './layout.js';
-import type { Ranges } from './ranges.js';
+import { EMPTY_FIELD } from './fields.js';
+import { BLOCK_WORDS, groupsFor, LANES, QUADS, ROW_BYTES, structLaneStart } from './layout.js';
+import { NORMS, type Ranges } from './ranges.js';
 
 export interface LaneShape {
   readonly groups: number;
-  /** Blocks in a group, which share its boxes. Lanes with several slots use plain CROWN and have no duals. */
+  /** Blocks in a group, which share its boxes. */
   readonly slots?: number;
+  /** Whether each lane has its own dual variables. Such lanes have one slot. */
+  readonly optimised: boolean;
 }
 
-/** Adam's schedule for a run of iterations. */
-export interface Ascent {
-  readonly iterations: number;
-  readonly alphaRate: number;
-  /** Relative to the split neuron's coefficient. */
-  readonly betaRate: number;
-  readonly gammaRate: number;
-  /** What is left of the rates at the last iteration. */
-  readonly finalRate: number;
+/** The objective `plus − minus` on one of the shared boxes. Either neuron may be NO_NEURON. */
+export interface Target {
+  readonly box: number;
+  readonly plus: number;
+  readonly minus: number;
 }
+
+/** Neuron 0 is an input, and never a target. */
+export const NO_NEURON = 0;
 
 export interface LaneBound {
   /** Holds in real arithmetic; −CAP if there is none. */
@@ -29,29 +31,31 @@ export interface LaneBound {
   readonly allowance: number;
 }
 
-/** A dual variable that stands for CROWN's adaptive slope. */
+/** A dual variable that stands for the adaptive line. */
 export const ADAPTIVE = -1;
 
-const ADAM = { meanDecay: 0.6, squareDecay: 0.99 } as const;
+type LaneBuffer =
+  | 'arena'
+  | 'pulls'
+  | 'blocks'
+  | 'targets'
+  | 'partials'
+  | 'bounds'
+  | 'centred'
+  | 'duals'
+  | 'phases'
+  | 'moments'
+  | 'primals';
+export type Settings = Partial<Arguments>;
 
-type Settings = Partial<Arguments> & Pick<Arguments, 'items'>;
-
-/**
- * A batch of back-substitutions, one in each lane, and the passes that every algorithm is put together from.
- * A lane's objective is either its clause, on the last layer, or one target neuron of an earlier layer.
- */
+/** A batch of vectors over the neurons, one in each lane, and the means to record kernels on it. */
 export class Lanes {
   readonly device: Device;
   readonly network: LayeredNetwork;
-  readonly buffers: Readonly<
-    Record<
-      'arena' | 'pulls' | 'blocks' | 'targets' | 'partials' | 'bounds' | 'duals' | 'phases' | 'moments' | 'primals',
-      DeviceBuffer
-    >
-  >;
-  private readonly common: Omit<Arguments, 'items'>;
+  readonly buffers: Readonly<Record<LaneBuffer, DeviceBuffer>>;
+  private readonly common: Settings;
   private readonly flags: KernelFlags;
-  private readonly passes = new Map<string, Dispatch[]>();
+  private readonly recorded = new Map<string, Dispatch[]>();
 
   constructor(
     readonly workspace: Workspace,
@@ -59,67 +63,77 @@ export class Lanes {
     readonly ranges: Ranges,
     readonly shape: LaneShape,
   ) {
-    const { device, network, dualCount, constants, chunks, chunkEnds } = weights;
+    const { device, network, dualCount } = weights;
     this.device = device;
     this.network = network;
-    const optimised = shape.slots === undefined;
-    const blocks = shape.groups * (shape.slots ?? 1);
-    const rows = (count: number): DeviceBuffer => workspace.buffer(blocks * count * ROW_BYTES);
-    const chunkCount = chunkEnds[network.last];
+    const duals = shape.optimised ? dualCount : 0;
+    const chunks = mostChunks(network);
     this.buffers = {
-      arena: rows(network.neurons),
-      pulls: rows(dualCount),
-      blocks: workspace.buffer(blocks * BLOCK_WORDS * 4),
-      targets: rows(1),
-      partials: rows(3 * chunkCount),
-      bounds: rows(2),
-      duals: rows(optimised ? dualCount : 0),
-      phases: rows(optimised ? dualCount : 0),
-      primals: rows(optimised ? dualCount : 0),
-      moments: rows(optimised ? 2 * dualCount : 0),
+      arena: this.rows(network.neurons),
+      pulls: this.rows(dualCount),
+      blocks: this.rows(BLOCK_WORDS / LANES),
+      targets: this.rows(2),
+      partials: this.rows(2 * chunks),
+      bounds: this.rows(2),
+      centred: this.rows(2),
+      duals: this.rows(duals),
+      phases: this.rows(duals),
+      primals: this.rows(duals),
+      moments: this.rows(2 * duals),
     };
-    this.flags = { SHARED_BOX: ranges.shared, OPTIMISED: optimised };
+    this.flags = { SHARED_BOX: ranges.shared, OPTIMISED: shape.optimised, CENTRED: ranges.norm !== undefined };
     this.common = {
       ...this.buffers,
-      constants,
-      chunks,
-      ranges: ranges.buffer,
+      ...ranges.buffers,
+      constants: weights.constants,
       slots: shape.slots,
+      norm: NORMS.indexOf(ranges.norm ?? 'inf'),
+      inputs: network.inputs,
       neurons: network.neurons,
+      unit_count: network.units,
       dual_count: dualCount,
-      chunk_count: chunkCount,
+      beta_offset: weights.betaOffset,
+      chunk_count: chunks,
     };
   }
 
-  /** The device memory that one group takes, for choosing a batch size. */
-  static bytesPerGroup({ network, dualCount }: DeviceNetwork): number {
-    return (network.neurons + 6 * dualCount) * ROW_BYTES;
+  /** The device memory that one block takes, for choosing a batch size. */
+  static bytesPerBlock({ network, dualCount }: DeviceNetwork, optimised: boolean): number {
+    return (network.neurons + (optimised ? 6 : 1) * dualCount + 2 * mostChunks(network)) * ROW_BYTES;
   }
 
-  get capacity(): number {
-    return this.shape.groups * LANES;
+  /** A buffer with that many numbers for each lane. */
+  rows(count: number): DeviceBuffer {
+    return this.workspace.buffer(this.shape.groups * (this.shape.slots ?? 1) * count * ROW_BYTES);
+  }
+
+  /** The part of such a buffer that the first `groups` groups use. */
+  part(buffer: DeviceBuffer, groups: number): Read {
+    return { buffer, bytes: (buffer.bytes / this.shape.groups) * groups };
   }
 
   /** Records a kernel with the batch's buffers and sizes, and any others that it needs. */
-  record(name: string, settings: Settings, flags?: KernelFlags): Dispatch {
-    return this.workspace.record(kernel(name, { ...this.flags, ...flags }), { ...this.common, ...settings });
+  record(name: string, items: number, settings: Settings = {}, flags?: KernelFlags): Dispatch {
+    return this.workspace.record(kernel(name, { ...this.flags, ...flags }), { ...this.common, ...settings, items });
   }
 
   /** Where a layer's neurons and dual variables begin. */
-  placeOf(layer: number): { first_neuron: number; first_dual: number } {
-    return { first_neuron: this.network.starts[layer], first_dual: this.network.reluStarts[layer] };
+  placeOf(layer: number): { first_neuron: number; first_unit: number } {
+    return { first_neuron: this.network.starts[layer], first_unit: this.network.unitStarts[layer] };
   }
 
-  /** A kernel over each quad of a layer's ReLUs, if it has any. */
-  overRelus(layer: number, name: string, settings: Partial<Arguments> = {}, flags?: KernelFlags): Dispatch[] {
-    const items = this.network.layers[layer].relus * QUADS;
-    return items ? [this.record(name, { ...settings, ...this.placeOf(layer), items }, flags)] : [];
+  /** A kernel over each quad of a layer's units, if it has any. Of two names, the second is for curves. */
+  overUnits(layer: number, names: string | readonly [string, string], settings: Settings = {}): Dispatch[] {
+    const { units, curve } = this.network.layers[layer];
+    const name = typeof names === 'string' ? names : names[curve ? 1 : 0];
+    const own = { ...this.placeOf(layer), curve: curve ? CURVES.indexOf(curve.name) : 0 };
+    return units ? [this.record(name, units * QUADS, { ...settings, ...own }, { CURVE: curve !== undefined })] : [];
   }
 
   /** A kernel with one invocation for each quad, which loops over the constraints. */
-  overConstraints(name: string, settings: Partial<Arguments>): Dispatch {
+  overConstraints(name: string, settings: Settings): Dispatch {
     const { last, layers } = this.network;
-    return this.record(name, { ...settings, ...this.placeOf(last), constraints: layers[last].size, items: QUADS });
+    return this.record(name, QUADS, { ...settings, ...this.placeOf(last), constraints: layers[last].size });
   }
 
   /** Computes a layer's pre-activations from the values of the layers before it. */
@@ -132,78 +146,46 @@ export class Lanes {
     return this.once(`Wt ${layer}`, () => this.apply(this.weights.backward[layer]));
   }
 
-  /** Back-substitutes each lane's objective on layer `top` down to the input. */
-  backSubstitute(top: number): Dispatch[] {
-    return this.once(`back ${top}`, () => {
-      const steps = [this.seed(top)];
-      for (let layer = top - 1; layer >= 0; layer--) {
-        const relax = this.once(`relax ${layer}`, () => this.overRelus(layer, 'relax/relu-backward'));
-        steps.push(...this.applyTransposes(layer), ...relax);
-      }
-      return steps;
-    });
-  }
-
-  /** Back-substitutes, then evaluates the rounding-safe bound. */
-  bound(top: number, bounds = this.buffers.bounds): Dispatch[] {
-    const { weights, network } = this;
-    const chunks = weights.chunkEnds[top];
-    return [
-      ...this.backSubstitute(top),
-      this.record('bound/terms', { items: chunks * QUADS, first_seeded: network.starts[top] }),
-      this.record('bound/total', { items: QUADS, used_chunks: chunks, sum_error: weights.sumError(top), bounds }),
-    ];
-  }
-
-  /** Gradient ascent on the duals: one stage for each iteration. */
-  ascend(top: number, ascent: Ascent): Dispatch[][] {
-    const { network } = this;
-    const corner = this.once('corner', () => [this.record('dual/corner', { items: network.inputs * QUADS })]);
-    return Array.from({ length: ascent.iterations }, (_, iteration) => {
-      const rate = ascent.finalRate ** (iteration / Math.max(1, ascent.iterations - 1));
-      const averaging = (decay: number): number => (1 - decay) / (1 - decay ** (iteration + 1));
-      const settings = {
-        mean_weight: averaging(ADAM.meanDecay),
-        square_weight: averaging(ADAM.squareDecay),
-        alpha_rate: rate * ascent.alphaRate,
-        beta_rate: rate * ascent.betaRate,
-        gamma_rate: rate * ascent.gammaRate,
-        alpha_steps: iteration === ascent.iterations - 1 ? SLOPE_STEPS : 0,
-      };
-      const steps = [...this.backSubstitute(top), ...corner];
-      const weighsClause = top === network.last && ascent.gammaRate > 0;
-      const deepest = weighsClause ? top : network.layers.findLastIndex(({ relus }, layer) => layer < top && relus > 0);
-      for (let layer = 1; layer <= deepest; layer++) {
-        steps.push(...this.applyWeights(layer), ...this.overRelus(layer, 'dual/ascend-relus', settings));
-      }
-      return weighsClause ? [...steps, this.overConstraints('dual/ascend-clause', settings)] : steps;
-    });
-  }
-
-  /** The part of one of the batch's buffers that its first `groups` groups use. */
-  part(buffer: DeviceBuffer, groups: number): Read {
-    return { buffer, bytes: (buffer.bytes / this.shape.groups) * groups };
-  }
-
-  private seed(top: number): Dispatch {
-    const { layers, starts, last } = this.network;
-    if (top === last)
-      return this.record('dual/seed-clause', { ...this.placeOf(last), items: layers[last].size * QUADS });
-    // A later layer with a skip connection from below is read too, and must be 0.
-    const lastRead = layers.findLastIndex(({ terms }) => terms.some(({ source }) => source < top));
-    const items = (starts[Math.max(top, lastRead) + 1] - starts[top]) * QUADS;
-    return this.record('dual/seed-targets', { first_neuron: starts[top], items });
-  }
-
-  private apply({ buffers, passes }: DeviceMatrix): Dispatch[] {
-    return passes.map(({ first, count }) =>
-      this.record('linear/apply', { ...buffers, first_tile: first, items: count }),
+  /** The network's exact forward pass, from the values on the input layer. */
+  forward(): Dispatch[] {
+    const hidden = this.network.layers.map((_, layer) => layer).slice(1);
+    return this.once('forward', () =>
+      hidden.flatMap((layer) => [...this.applyWeights(layer), ...this.overUnits(layer, 'attack/activate')]),
     );
   }
 
-  private once(key: string, build: () => Dispatch[]): Dispatch[] {
-    if (!this.passes.has(key)) this.passes.set(key, build());
-    return this.passes.get(key)!;
+  /** Writes a target for each lane; a block's lanes must have one box. Each block then works only within its targets' fields. */
+  aim(targets: readonly (Target | undefined)[]): void {
+    const { fields } = this.weights;
+    const groups = groupsFor(targets.length);
+    const wanted = new Uint32Array(2 * groups * LANES);
+    const blocks = new Float32Array(groups * BLOCK_WORDS);
+    const words = new Uint32Array(blocks.buffer);
+    for (let block = 0; block < groups; block++) blocks.fill(EMPTY_FIELD, block * BLOCK_WORDS, block * BLOCK_WORDS + 4);
+    for (let lane = 0; lane < targets.length; lane++) {
+      const target = targets[lane];
+      if (!target) continue;
+      const at = structLaneStart(lane, 1, 2);
+      wanted[at] = target.plus;
+      wanted[at + 4] = target.minus;
+      const block = Math.floor(lane / LANES) * BLOCK_WORDS;
+      const [first, second] = [target.plus || target.minus, target.minus || target.plus];
+      for (let side = 0; side < 4; side++) {
+        blocks[block + side] = Math.min(blocks[block + side], fields[4 * first + side], fields[4 * second + side]);
+      }
+      words[block + 5] = target.box;
+    }
+    this.device.write(this.buffers.targets, wanted);
+    this.device.write(this.buffers.blocks, blocks);
+  }
+
+  once(key: string, build: () => Dispatch[]): Dispatch[] {
+    if (!this.recorded.has(key)) this.recorded.set(key, build());
+    return this.recorded.get(key)!;
+  }
+
+  private apply({ buffers, passes }: DeviceMatrix): Dispatch[] {
+    return passes.map(({ first, count }) => this.record('linear/apply', count, { ...buffers, first_tile: first }));
   }
 }
 
@@ -211,4 +193,14 @@ export class Lanes {
 export function boundOf(bounds: Float32Array, lane: number): LaneBound {
   const at = structLaneStart(lane, 1, 2);
   return { lower: bounds[at], allowance: bounds[at + 4] };
+}
+
+/** Gives the targets their lanes, in order, starting a new block wherever the box changes. */
+export function inLanes<Aimed extends Target>(targets: readonly Aimed[]): (Aimed | undefined)[] {
+  const lanes: (Aimed | undefined)[] = [];
+  targets.forEach((target, index) => {
+    if (index > 0 && target.box !== targets[index - 1].box) while (lanes.length % LANES) lanes.push(undefined);
+    lanes.push(target);
+  });
+  return lanes;
 }

@@ -1,82 +1,107 @@
 import type { DeviceBuffer, Dispatch, Workspace } from '../../runtime/device.js';
+import { CURVES } from '../graph/layers.js';
 import { kernel } from '../kernels/library.js';
 import type { DeviceNetwork } from './device-network.js';
-import { LANES, QUADS, RANGE_FIELDS, RangeField, ROW_BYTES, structLaneStart } from './layout.js';
+import { CAP, LANES, RANGE_FIELDS } from './layout.js';
 
-/** The neurons' ranges on a device: for one box that all lanes share, or for a box in each lane of `groups` groups. */
+export const NORMS = ['inf', '1', '2'] as const;
+/** In the order of their numbers in shaders/common/norms.wgsl. */
+export type Norm = (typeof NORMS)[number];
+
+/** What a curve's lines must satisfy, in the order of the numbers in shaders/relax/curve-lines.wgsl. */
+const SHAPINGS = ['free', 'tight', 'constant'] as const;
+export type Shaping = (typeof SHAPINGS)[number];
+
+/**
+ * Either `boxes` domains, each shared by whole blocks, or a box for each lane of `groups` groups. With a norm, a
+ * domain is given by centre and radii, and the inputs' ranges hold its centre.
+ */
+export type RangesShape = { readonly boxes: number; readonly norm?: Norm } | { readonly groups: number };
+
+const LINE_FIELDS = 14;
+
+/** What is known of the neurons on some domains, on a device. */
 export class Ranges {
   readonly shared: boolean;
-  readonly buffer: DeviceBuffer;
-  private readonly sums: DeviceBuffer;
+  readonly norm?: Norm;
+  readonly buffers: Readonly<Record<'ranges' | 'outputs' | 'sums' | 'lines' | 'radii', DeviceBuffer>>;
+  private readonly recorded = new Map<string, Dispatch[]>();
 
   constructor(
     private readonly workspace: Workspace,
     private readonly weights: DeviceNetwork,
-    groups?: number,
+    shape: RangesShape,
   ) {
-    const { neurons } = weights.network;
-    this.shared = groups === undefined;
-    this.sums = workspace.buffer((groups ?? 1) * neurons * 3 * ROW_BYTES);
-    this.buffer = workspace.buffer(neurons * RANGE_FIELDS * (groups === undefined ? 4 : groups * ROW_BYTES));
-  }
-
-  /** Interval arithmetic for one layer: narrows its ranges and sets its slack. Shared ranges take one group. */
-  enclose(layer: number): Dispatch[] {
-    const { workspace, weights, shared } = this;
-    const { network, forward, constants } = weights;
-    const flags = { SHARED_BOX: shared };
-    const common = {
-      constants,
-      ranges: this.buffer,
-      sums: this.sums,
-      neurons: network.neurons,
-      slots: shared ? 1 : QUADS,
+    const { network } = weights;
+    this.shared = 'boxes' in shape;
+    this.norm = 'boxes' in shape ? shape.norm : undefined;
+    const floats = (count: number): DeviceBuffer =>
+      workspace.buffer(4 * count * ('boxes' in shape ? shape.boxes : shape.groups * LANES));
+    this.buffers = {
+      ranges: floats(RANGE_FIELDS * network.neurons),
+      outputs: floats(2 * network.neurons),
+      sums: floats(3 * network.neurons),
+      lines: floats(network.hasCurves ? LINE_FIELDS * network.units : 0),
+      radii: floats(this.norm ? network.inputs : 0),
     };
-    const sums = forward[layer].passes.map(({ first, count }) =>
-      workspace.record(kernel('linear/apply-interval', flags), {
-        ...common,
-        ...forward[layer].buffers,
-        first_tile: first,
-        items: count,
+  }
+
+  static bytesPerBox({ network }: DeviceNetwork): number {
+    return 4 * (8 * network.neurons + network.inputs + (network.hasCurves ? LINE_FIELDS * network.units : 0));
+  }
+
+  /** Interval arithmetic for one layer: narrows its ranges and sets its slack. Shared boxes take a group each. */
+  enclose(layer: number): Dispatch[] {
+    const { network, forward } = this.weights;
+    return this.once(`enclose ${layer}`, () => [
+      ...forward[layer].passes.map(({ first, count }) =>
+        this.record('linear/apply-interval', count, { ...forward[layer].buffers, first_tile: first }),
+      ),
+      this.record('bound/enclose', network.layers[layer].size, {
+        first_neuron: network.starts[layer],
+        fan_in_error: this.weights.fanInError(layer),
+        fan_out_error: this.weights.fanOutError(layer),
       }),
-    );
-    const enclose = workspace.record(kernel('bound/enclose', flags), {
-      ...common,
-      items: network.layers[layer].size,
-      first_neuron: network.starts[layer],
-      fan_in_error: weights.fanInError(layer),
-      fan_out_error: weights.fanOutError(layer),
+    ]);
+  }
+
+  /** Once a layer's ranges are final: the ranges of its outputs, and its curves' lines. */
+  activate(layer: number, shaping: Shaping = 'free'): Dispatch[] {
+    const { layers, starts, unitStarts } = this.weights.network;
+    const { size, units, curve } = layers[layer];
+    const outputs = (first: number, count: number, floor: number): Dispatch[] =>
+      count > 0 ? [this.record('relax/outputs', count, { first_neuron: starts[layer] + first, floor })] : [];
+    return this.once(`activate ${layer} ${shaping}`, () => {
+      if (!curve) return [...outputs(0, units, 0), ...outputs(units, size - units, -CAP)];
+      const place = { first_neuron: starts[layer], first_unit: unitStarts[layer], units };
+      return [
+        this.record('relax/curve-lines', Math.ceil(units / 4), {
+          ...place,
+          curve: CURVES.indexOf(curve.name),
+          shaping: SHAPINGS.indexOf(shaping),
+        }),
+      ];
     });
-    return [...sums, enclose];
   }
-}
 
-/** One box's ranges as the host keeps them: lower, upper and slack of each neuron in turn. */
-export function packRanges(lower: Float32Array, upper: Float32Array): Float32Array<ArrayBuffer> {
-  const packed = new Float32Array(RANGE_FIELDS * lower.length);
-  for (let neuron = 0; neuron < lower.length; neuron++) {
-    packed[RANGE_FIELDS * neuron + RangeField.lower] = lower[neuron];
-    packed[RANGE_FIELDS * neuron + RangeField.upper] = upper[neuron];
+  private record(name: string, items: number, settings: Record<string, number | DeviceBuffer>): Dispatch {
+    const { shared, weights } = this;
+    const sizes = {
+      items,
+      slots: shared ? 1 : LANES,
+      neurons: weights.network.neurons,
+      unit_count: weights.network.units,
+    };
+    return this.workspace.record(kernel(name, { SHARED_BOX: shared }), {
+      ...this.buffers,
+      constants: weights.constants,
+      ...sizes,
+      ...settings,
+    });
   }
-  return packed;
-}
 
-/** Copies `limits` (lower and upper of each neuron in turn) into one lane of a buffer's contents. */
-export function putLaneLimits(staged: Float32Array, lane: number, neurons: number, limits: Float32Array): void {
-  let at = structLaneStart(lane, neurons, RANGE_FIELDS);
-  for (let from = 0; from < limits.length; from += 2, at += RANGE_FIELDS * LANES) {
-    staged[at] = limits[from];
-    staged[at + 4] = limits[from + 1];
+  private once(key: string, build: () => Dispatch[]): Dispatch[] {
+    if (!this.recorded.has(key)) this.recorded.set(key, build());
+    return this.recorded.get(key)!;
   }
-}
-
-/** The reverse, for every neuron. */
-export function laneLimits(contents: Float32Array, lane: number, neurons: number): Float32Array {
-  const limits = new Float32Array(2 * neurons);
-  let at = structLaneStart(lane, neurons, RANGE_FIELDS);
-  for (let to = 0; to < limits.length; to += 2, at += RANGE_FIELDS * LANES) {
-    limits[to] = contents[at];
-    limits[to + 1] = contents[at + 4];
-  }
-  return limits;
 }

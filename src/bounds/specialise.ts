@@ -1,5 +1,5 @@
 import { grown } from '../graph/affine-form.js';
-import { LayeredNetwork, type Layer } from '../graph/layers.js';
+import { LayeredNetwork, WEIGHT_RELATIVE_ERROR, type Layer } from '../graph/layers.js';
 import { indexRange, SparseMap, type LinearMap } from '../graph/linear-map.js';
 
 /** A network on one box, with what is known of its neurons there. */
@@ -12,42 +12,51 @@ export interface BoundedNetwork {
   readonly origin: Int32Array;
 }
 
-export function isUnstable({ lower, upper }: BoundedNetwork, neuron: number): boolean {
+export function straddlesZero({ lower, upper }: Pick<BoundedNetwork, 'lower' | 'upper'>, neuron: number): boolean {
   return lower[neuron] < 0 && upper[neuron] > 0;
 }
 
-export function countUnstable(bounded: BoundedNetwork): number {
-  return bounded.network.reluNeurons().filter((neuron) => isUnstable(bounded, neuron)).length;
+/** An input that the property fixes is at most one f32 step wide once it is rounded outward. */
+export function isFixed({ lower, upper }: BoundedNetwork, input: number): boolean {
+  return upper[input] - lower[input] <= 2 ** -23 * Math.abs(lower[input]);
 }
 
-/** The same function on the box, with dead ReLUs dropped and only the unstable ones left as ReLUs. */
+/** The units that need a relaxation: curves, and ReLUs on both sides of 0. */
+export function countUnstable(bounded: BoundedNetwork): number {
+  const curves = bounded.network.curveMask();
+  return bounded.network.unitNeurons().filter((neuron, unit) => curves[unit] || straddlesZero(bounded, neuron)).length;
+}
+
+/** The same function on the box: dead ReLUs are dropped, active ones become linear, and fixed inputs become biases. */
 export function specialise(bounded: BoundedNetwork): BoundedNetwork {
   const { network, lower, upper, origin } = bounded;
   const kept: number[][] = [];
   const renumbered: Int32Array[] = [];
   const layers = network.layers.map((layer, index): Layer => {
     const start = network.starts[index];
-    const unstable: number[] = [];
+    const units: number[] = [];
     const linear: number[] = [];
     for (let row = 0; row < layer.size; row++) {
-      if (row < layer.relus && isUnstable(bounded, start + row)) unstable.push(row);
-      else if (row >= layer.relus || upper[start + row] > 0) linear.push(row);
+      if (row >= layer.units) {
+        if (index > 0 || !isFixed(bounded, row)) linear.push(row);
+      } else if (layer.curve || straddlesZero(bounded, start + row)) units.push(row);
+      else if (upper[start + row] > 0) linear.push(row);
     }
-    const rows = unstable.concat(linear);
+    const rows = units.concat(linear);
     const numbers = new Int32Array(layer.size).fill(-1);
     rows.forEach((row, number) => (numbers[row] = number));
     kept.push(rows);
     renumbered.push(numbers);
-    return {
-      size: rows.length,
-      relus: unstable.length,
-      terms: layer.terms.map(({ source, map }) => ({
-        source,
-        map: submatrix(map, rows, renumbered[source], kept[source].length),
-      })),
-      bias: Float64Array.from(rows, (row) => layer.bias[row]),
-      biasError: Float64Array.from(rows, (row) => layer.biasError[row]),
-    };
+    const bias = Float64Array.from(rows, (row) => layer.bias[row]);
+    const biasError = Float64Array.from(rows, (row) => layer.biasError[row]);
+    const terms = layer.terms.map(({ source, map }) => {
+      if (source === 0 && kept[0].length < network.inputs) absorbFixedInputs(bounded, map, rows, bias, biasError);
+      const whole =
+        rows.length === map.rows && kept[source].length === map.columns && rows.every((row, at) => row === at);
+      const unchanged = whole && kept[source].every((row, at) => row === at);
+      return { source, map: unchanged ? map : submatrix(map, rows, renumbered[source], kept[source].length) };
+    });
+    return { size: rows.length, units: units.length, curve: layer.curve, terms, bias, biasError };
   });
   const neurons = Int32Array.from(kept.flatMap((rows, layer) => rows.map((row) => network.starts[layer] + row)));
   return {
@@ -68,6 +77,30 @@ export function unbounded(
   lower.set(box.lower);
   upper.set(box.upper);
   return { network, lower, upper, origin: indexRange(network.neurons) };
+}
+
+function absorbFixedInputs(
+  bounded: BoundedNetwork,
+  map: LinearMap,
+  rows: readonly number[],
+  bias: Float64Array,
+  biasError: Float64Array,
+): void {
+  const { lower, upper } = bounded;
+  const columns = new Int32Array(map.widestRow);
+  const weights = new Float64Array(map.widestRow);
+  rows.forEach((row, index) => {
+    const count = map.readRow(row, columns, weights, 0);
+    let size = Math.abs(bias[index]);
+    for (let entry = 0; entry < count; entry++) {
+      const input = columns[entry];
+      if (!isFixed(bounded, input) || weights[entry] === 0 || (lower[input] === 0 && upper[input] === 0)) continue;
+      bias[index] += weights[entry] * lower[input];
+      biasError[index] += Math.abs(weights[entry]) * (upper[input] - lower[input]);
+      size += Math.abs(weights[entry] * lower[input]) + 2 ** -900;
+    }
+    biasError[index] += (size + biasError[index]) * (2 * WEIGHT_RELATIVE_ERROR + (count + 2) * Number.EPSILON);
+  });
 }
 
 function submatrix(map: LinearMap, rows: readonly number[], columnNumbers: Int32Array, columnCount: number): SparseMap {

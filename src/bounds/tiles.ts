@@ -13,6 +13,8 @@ export interface PackedTiles {
   readonly passes: readonly { readonly first: number; readonly count: number }[];
   /** The most entries in any row. */
   readonly longestRow: number;
+  /** The most entries in any row whose column has occurred in it before. */
+  readonly mostRepeats: number;
   /** Multiply-adds for one lane, padding included. */
   readonly work: number;
 }
@@ -111,7 +113,9 @@ class TilePacker {
   private readonly tileWeightBits: Uint32Array;
   /** Where each neuron is among the columns of the tile in hand, if `tileColumns` agrees. */
   private readonly slotOf: Int32Array;
+  private readonly lastRowOf: Int32Array;
   private longestRow = 0;
+  private mostRepeats = 0;
   private work = 0;
 
   constructor(private readonly source: TileSource) {
@@ -119,6 +123,7 @@ class TilePacker {
     this.tileWeights = new Float32Array(TILE_ROWS * this.tileColumns.length);
     this.tileWeightBits = new Uint32Array(this.tileWeights.buffer);
     this.slotOf = new Int32Array(source.fields.length / 4);
+    this.lastRowOf = new Int32Array(this.slotOf.length);
   }
 
   add(given: readonly number[]): void {
@@ -149,13 +154,16 @@ class TilePacker {
 
   /** Puts a row into the tile, and returns the tile's new length. A column that a row repeats gets a second entry. */
   private merge(row: number, place: number, tileEntries: number): number {
-    const { tileColumns, tileWeights, slotOf } = this;
+    const { tileColumns, tileWeights, slotOf, lastRowOf } = this;
     const { reader } = this.source;
     const { columns, weights } = reader;
     const count = reader.read(row);
     let entries = tileEntries;
+    let repeats = 0;
     for (let entry = 0; entry < count; entry++) {
       const column = columns[entry];
+      if (lastRowOf[column] === row + 1) repeats++;
+      lastRowOf[column] = row + 1;
       let slot = entry < entries && tileColumns[entry] === column * QUADS ? entry : slotOf[column];
       if (slot >= entries || tileColumns[slot] !== column * QUADS || tileWeights[TILE_ROWS * slot + place] !== 0) {
         slot = slotOf[column] = entries++;
@@ -163,6 +171,7 @@ class TilePacker {
       }
       tileWeights[TILE_ROWS * slot + place] = deviceNumber(weights[entry]);
     }
+    this.mostRepeats = Math.max(this.mostRepeats, repeats);
     this.longestRow = Math.max(this.longestRow, count);
     return entries;
   }
@@ -192,6 +201,7 @@ class TilePacker {
       weights: new Float32Array(this.weights.words.buffer, 0, this.weights.length),
       passes: this.passes.map(({ length }) => ({ first: (first += length) - length, count: length })),
       longestRow: this.longestRow,
+      mostRepeats: this.mostRepeats,
       work: this.work,
     };
   }

@@ -1,23 +1,15 @@
+import { bounds, type BoundsOptions } from '../bounds.js';
 import { check } from '../check.js';
 import { listDevices } from '../devices.js';
 import { inspect, type NetworkSummary } from '../inspect.js';
+import { print, table, type Flags } from './print.js';
 
-interface Flags {
-  readonly json?: boolean;
-}
+export type BoundsFlags = BoundsOptions & Flags;
 
-function print(flags: Flags, data: unknown, lines: readonly string[]): void {
-  console.log(flags.json ? JSON.stringify(data) : lines.join('\n'));
-}
-
-function table(rows: readonly (readonly (string | number)[])[]): string[] {
-  const widths = rows[0].map((_, column) => rows.reduce((most, row) => Math.max(most, String(row[column]).length), 0));
-  return rows.map((row) =>
-    row
-      .map((cell, column) => String(cell).padEnd(widths[column]))
-      .join('  ')
-      .trimEnd(),
-  );
+export async function boundsCommand(network: string, property: string, flags: BoundsFlags): Promise<void> {
+  const result = await bounds(network, property, flags);
+  const rows = result.lower.map((least, output) => [`Y_${output}`, least, result.upper[output]]);
+  print(flags, result, table([['output', 'lower', 'upper'], ...rows]));
 }
 
 export async function checkCommand(network: string, property: string, proof: string, flags: Flags): Promise<void> {
@@ -31,8 +23,8 @@ export async function checkCommand(network: string, property: string, proof: str
   if (!valid) process.exitCode = 1;
 }
 
-export async function inspectCommand(network: string, property: string | undefined, flags: Flags): Promise<void> {
-  const summary = await inspect(network, property);
+export async function inspectCommand(network: string, property: string | undefined, flags: BoundsFlags): Promise<void> {
+  const summary = await inspect(network, property, flags);
   print(flags, summary, describe(summary));
 }
 
@@ -41,7 +33,7 @@ function describe({
   outputShape,
   operators,
   layers,
-  relus,
+  activations,
   connections,
   property,
 }: NetworkSummary): string[] {
@@ -54,7 +46,7 @@ function describe({
         .map(([name, count]) => `${name} × ${count}`)
         .join(', '),
     ],
-    ['size', `${relus} ReLUs, ${connections} connections`],
+    ['size', `${activations} activations, ${connections} connections`],
   ];
   if (property) {
     facts.push([
@@ -64,9 +56,25 @@ function describe({
   }
   const rows = layers.map((layer, index) => {
     const reads = new Set(layer.reads.map(({ layer: source, kind }) => `${source || 'input'} (${kind})`));
-    return [index + 1, layer.neurons, layer.activation, layer.connections, [...reads].join(', ')];
+    const { dead = '', unstable = '', alive = '' } = layer.states ?? {};
+    return [
+      index + 1,
+      layer.neurons,
+      layer.activation,
+      ...(property ? [dead, unstable, alive] : []),
+      layer.connections,
+      [...reads].join(', '),
+    ];
   });
-  return [...table(facts), '', ...table([['layer', 'neurons', 'activation', 'connections', 'reads'], ...rows])];
+  const heading = [
+    'layer',
+    'neurons',
+    'activation',
+    ...(property ? ['dead', 'unstable', 'alive'] : []),
+    'connections',
+    'reads',
+  ];
+  return [...table(facts), '', ...table([heading, ...rows])];
 }
 
 export async function devicesCommand(flags: Flags): Promise<void> {

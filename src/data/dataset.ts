@@ -5,7 +5,7 @@ export interface Dataset {
   readonly shape: readonly number[];
   /** Whether `shape` is that of an image. */
   readonly isImage: boolean;
-  /** Whether the values were bytes, which `sample` divides by 255. */
+  /** Whether the values were whole pixel values, which `sample` scales to [0, 1]. */
   readonly isPixels: boolean;
   readonly labels: Int32Array;
   /** A sample's values in row-major order, each within a factor 1 ± 2^-52 of what the file means. */

@@ -5,10 +5,33 @@ import { SparseMap } from './linear-map.js';
 /** Every weight of a layer lies within a factor 1 ± this of the real number that the files define. */
 export const WEIGHT_RELATIVE_ERROR = 2 ** -40;
 
-/** z = the sum of the terms and the bias. The first `relus` neurons pass on max(z, 0), the others z. */
+/** The activations other than ReLU, in the order of their numbers in shaders/common/curves.wgsl. */
+export const CURVES = [
+  'leakyRelu',
+  'paramRamp',
+  'elu',
+  'hardSwish',
+  'sigmoid',
+  'tanh',
+  'swish',
+  'mish',
+  'gelu',
+  'geluTanh',
+] as const;
+
+export interface Curve {
+  readonly name: (typeof CURVES)[number];
+  /** For each neuron: the leak, or ELU's alpha. */
+  readonly factors?: Float64Array;
+  readonly bends?: Float64Array;
+}
+
+/** z = the sum of the terms and the bias. The first `units` neurons have an activation; the others pass on z. */
 export interface Layer {
   readonly size: number;
-  readonly relus: number;
+  readonly units: number;
+  /** The activation, if it is not ReLU. Then every neuron is a unit. */
+  readonly curve?: Curve;
   /** Their sources are earlier layers. */
   readonly terms: readonly Term[];
   readonly bias: Float64Array;
@@ -20,15 +43,15 @@ export interface Layer {
 export class LayeredNetwork {
   /** The first neuron of each layer, and then the number of neurons. */
   readonly starts: number[] = [0];
-  /** Likewise, counting ReLUs only. */
-  readonly reluStarts: number[] = [0];
+  /** Likewise, counting units only. */
+  readonly unitStarts: number[] = [0];
   /** The number of connections. */
   readonly weights: number;
 
   constructor(readonly layers: readonly Layer[]) {
-    layers.forEach(({ size, relus }, index) => {
+    layers.forEach(({ size, units }, index) => {
       this.starts.push(this.starts[index] + size);
-      this.reluStarts.push(this.reluStarts[index] + relus);
+      this.unitStarts.push(this.unitStarts[index] + units);
     });
     this.weights = layers.flatMap(({ terms }) => terms).reduce((sum, { map }) => sum + map.entries, 0);
   }
@@ -41,21 +64,34 @@ export class LayeredNetwork {
     return this.starts[this.layers.length];
   }
 
-  get relus(): number {
-    return this.reluStarts[this.layers.length];
+  get units(): number {
+    return this.unitStarts[this.layers.length];
+  }
+
+  get hasCurves(): boolean {
+    return this.layers.some(({ curve }) => curve);
   }
 
   get last(): number {
     return this.layers.length - 1;
   }
 
-  /** The neuron of each ReLU. */
-  reluNeurons(): Int32Array {
-    const neurons = new Int32Array(this.relus);
-    this.layers.forEach(({ relus }, layer) => {
-      for (let index = 0; index < relus; index++) neurons[this.reluStarts[layer] + index] = this.starts[layer] + index;
+  /** The neuron of each unit. */
+  unitNeurons(): Int32Array {
+    const neurons = new Int32Array(this.units);
+    this.layers.forEach(({ units }, layer) => {
+      for (let index = 0; index < units; index++) neurons[this.unitStarts[layer] + index] = this.starts[layer] + index;
     });
     return neurons;
+  }
+
+  /** 1 for each unit whose activation is a curve, 0 for a ReLU. */
+  curveMask(): Uint8Array {
+    const mask = new Uint8Array(this.units);
+    this.layers.forEach(({ curve }, layer) =>
+      mask.fill(curve ? 1 : 0, this.unitStarts[layer], this.unitStarts[layer + 1]),
+    );
+    return mask;
   }
 
   layerOf(neuron: number): number {
@@ -83,7 +119,7 @@ export class LayeredNetwork {
     ].filter(({ map }) => map.entries > 0);
     const bias = Float64Array.from(constraints, ({ constant }) => constant);
     const biasError = bias.map((value) => Math.abs(value) * WEIGHT_RELATIVE_ERROR);
-    return new LayeredNetwork([...this.layers, { size: constraints.length, relus: 0, terms, bias, biasError }]);
+    return new LayeredNetwork([...this.layers, { size: constraints.length, units: 0, terms, bias, biasError }]);
   }
 
   /** Reads a layer's rows with their columns numbered as neurons. */

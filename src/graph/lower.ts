@@ -1,14 +1,20 @@
 import { constantForm, entriesOf, fold, layerForm, sumOf, type AffineForm } from './affine-form.js';
 import type { Activation, Graph, GraphNode, MaxNode } from './graph.js';
-import { LayeredNetwork, type Layer } from './layers.js';
+import { LayeredNetwork, type Curve, type Layer } from './layers.js';
 import { SparseMap, type LinearMap } from './linear-map.js';
 
 /**
- * Rewrites a graph as layers of ReLUs, exactly. Affine nodes are folded together wherever that costs no extra work.
+ * How piecewise-linear activations such as LeakyReLU are lowered. As ReLUs they can be split exactly and proofs cover
+ * them; as curves their intervals and forward bounds are tighter.
+ */
+export type Kinks = 'relus' | 'curves';
+
+/**
+ * Rewrites a graph as layers, exactly. Affine nodes are folded together wherever that costs no extra work.
  * The last layer is the output.
  */
-export function lower(graph: Graph): LayeredNetwork {
-  const lowering = new Lowering(graph.nodes[0].size);
+export function lower(graph: Graph, kinks: Kinks = 'relus'): LayeredNetwork {
+  const lowering = new Lowering(graph.nodes[0].size, kinks);
   const uses = new Int32Array(graph.nodes.length);
   for (const node of graph.nodes) for (const source of sourcesOf(node)) uses[source]++;
   const forms: AffineForm[] = [];
@@ -16,7 +22,7 @@ export function lower(graph: Graph): LayeredNetwork {
     const form = lowering.node(node, forms);
     forms.push(uses[index] > 1 ? lowering.reusable(form) : form);
   });
-  lowering.addLayer(forms[graph.output], false);
+  lowering.addLayer(forms[graph.output]);
   return new LayeredNetwork(lowering.layers);
 }
 
@@ -28,8 +34,11 @@ function sourcesOf(node: GraphNode): number[] {
 class Lowering {
   readonly layers: Layer[] = [];
 
-  constructor(inputs: number) {
-    this.addLayer(constantForm(new Float64Array(inputs)), false);
+  constructor(
+    inputs: number,
+    private readonly kinks: Kinks,
+  ) {
+    this.addLayer(constantForm(new Float64Array(inputs)));
   }
 
   node(node: GraphNode, forms: readonly AffineForm[]): AffineForm {
@@ -47,37 +56,83 @@ class Lowering {
     }
   }
 
-  addLayer(form: AffineForm, relu: boolean): AffineForm {
+  addLayer(form: AffineForm, activation?: Curve | 'relu'): AffineForm {
     const { size, bias, biasError } = form;
     const terms = form.terms.map(({ source, map }) => ({ source, map: map ?? SparseMap.diagonal(size) }));
-    this.layers.push({ size, relus: relu ? size : 0, terms, bias, biasError });
+    this.layers.push({
+      size,
+      units: activation ? size : 0,
+      curve: activation === 'relu' ? undefined : activation,
+      terms,
+      bias,
+      biasError,
+    });
     return layerForm(this.layers.length - 1, size);
   }
 
   /** A form that is cheap to use twice. */
   reusable(form: AffineForm): AffineForm {
-    return entriesOf(form) > 4 * form.size ? this.addLayer(form, false) : form;
+    return entriesOf(form) > 4 * form.size ? this.addLayer(form) : form;
   }
 
   private apply(map: LinearMap, form: AffineForm): AffineForm {
-    return fold(map, form) ?? fold(map, this.addLayer(form, false))!;
+    return fold(map, form) ?? fold(map, this.addLayer(form))!;
   }
 
-  private activation(activation: Activation, given: AffineForm): AffineForm {
-    const { size } = given;
-    if (activation.name === 'relu') return this.addLayer(given, true);
-    const x = this.reusable(given);
-    const scaled = (scale: number | Float64Array, form: AffineForm): AffineForm =>
-      this.apply(SparseMap.diagonal(size, scale), form);
-    const filled = (value: number): AffineForm => constantForm(new Float64Array(size).fill(value));
-    if (activation.name === 'leakyRelu') {
-      const positive = this.addLayer(x, true);
-      return sumOf([positive, scaled(activation.slopes, sumOf([x, scaled(-1, positive)]))]);
+  private activation(activation: Activation, x: AffineForm): AffineForm {
+    const asCurve = this.kinks === 'curves';
+    switch (activation.name) {
+      case 'relu':
+        return this.addLayer(x, 'relu');
+      case 'leakyRelu': {
+        const { name, slopes } = activation;
+        if (asCurve && slopes.every((slope) => Math.abs(slope) <= 1))
+          return this.addLayer(x, { name, factors: slopes });
+        const shared = this.reusable(x);
+        return this.withLeak(shared, this.addLayer(shared, 'relu'), slopes);
+      }
+      case 'paramRamp': {
+        const { name, leaks, bends } = activation;
+        if (asCurve) return this.addLayer(x, { name, factors: leaks, bends });
+        const shared = this.reusable(x);
+        return this.withLeak(shared, this.less(this.addLayer(shared, 'relu'), this.excess(shared, bends)), leaks);
+      }
+      case 'clip':
+        return this.clip(x, activation.lower, activation.upper);
+      case 'elu':
+        return this.addLayer(x, { name: 'elu', factors: filled(x.size, activation.alpha) });
+      default:
+        return this.addLayer(x, { name: activation.name });
     }
-    const excessOver = (limit: number): AffineForm => this.addLayer(sumOf([x, filled(-limit)]), true);
-    const { lower, upper } = activation;
-    const raised = lower === -Infinity ? x : sumOf([filled(lower), excessOver(lower)]);
-    return upper === Infinity ? raised : sumOf([raised, scaled(-1, excessOver(upper))]);
+  }
+
+  private clip(given: AffineForm, lower: number, upper: number): AffineForm {
+    const { size } = given;
+    const floor = (): AffineForm => constantForm(filled(size, lower));
+    // The limits' own errors must be small beside their difference.
+    if (this.kinks === 'curves' && upper - lower > 2 ** -20 * (Math.abs(lower) + Math.abs(upper))) {
+      return sumOf([
+        floor(),
+        this.addLayer(this.less(given, floor()), { name: 'paramRamp', bends: filled(size, upper - lower) }),
+      ]);
+    }
+    const x = this.reusable(given);
+    const raised = lower === -Infinity ? x : sumOf([floor(), this.excess(x, filled(size, lower))]);
+    return upper === Infinity ? raised : this.less(raised, this.excess(x, filled(size, upper)));
+  }
+
+  /** relu(x − limits). */
+  private excess(x: AffineForm, limits: Float64Array): AffineForm {
+    return this.addLayer(sumOf([x, constantForm(limits.map((limit) => -limit))]), 'relu');
+  }
+
+  /** kept + leaks × (x − kept), which needs no 1 − leak. */
+  private withLeak(x: AffineForm, kept: AffineForm, leaks: Float64Array): AffineForm {
+    return sumOf([kept, this.apply(SparseMap.diagonal(x.size, leaks), this.less(x, kept))]);
+  }
+
+  private less(first: AffineForm, second: AffineForm): AffineForm {
+    return sumOf([first, this.apply(SparseMap.diagonal(second.size, -1), second)]);
   }
 
   /** A knock-out tournament: max(a, b) = a + relu(b − a). */
@@ -99,7 +154,7 @@ class Lowering {
         }
         return winners;
       });
-      const leads = this.addLayer(this.apply(differences(field.size, pairs), field), true);
+      const leads = this.addLayer(this.apply(differences(field.size, pairs), field), 'relu');
       field = sumOf([
         this.apply(SparseMap.gather(field.size, holders), field),
         this.apply(SparseMap.gather(leads.size, matchOf), leads),
@@ -108,6 +163,8 @@ class Lowering {
     return this.apply(SparseMap.gather(field.size, windows.flat()), field);
   }
 }
+
+const filled = (size: number, value: number): Float64Array => new Float64Array(size).fill(value);
 
 /** Row i is element `pairs[2 i + 1]` less element `pairs[2 i]`. */
 function differences(columns: number, pairs: readonly number[]): SparseMap {

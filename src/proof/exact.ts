@@ -50,7 +50,7 @@ export class ExactBounds {
     this.pulls = new Float64Array(network.neurons);
     this.gross = new Float64Array(network.neurons);
     this.floors = new Float64Array(network.neurons).fill(-Infinity);
-    for (const neuron of network.reluNeurons()) this.floors[neuron] = 0;
+    for (const neuron of network.unitNeurons()) this.floors[neuron] = 0;
   }
 
   /** Narrows a layer's limits by interval arithmetic. */
@@ -96,7 +96,7 @@ export class ExactBounds {
       this.substitute(top, objective.neurons[index] - network.starts[top], objective.coefficients[index]);
     }
     for (let layer = top - 1; layer >= 0; layer--) {
-      const { size: rows, relus } = network.layers[layer];
+      const { size: rows, units } = network.layers[layer];
       for (let row = 0, neuron = network.starts[layer]; row < rows; row++, neuron++) {
         if (gross[neuron] === 0 && duals.multipliers[neuron] === 0) continue;
         const pull = pulls[neuron];
@@ -104,7 +104,7 @@ export class ExactBounds {
         const high = upper[neuron];
         const magnitude = Math.max(Math.abs(low), Math.abs(high));
         let nu = pull;
-        if (row < relus) {
+        if (row < units) {
           nu = slopeOf(low, high, pull, duals.slopes[neuron]) * pull - duals.multipliers[neuron];
           const atEnds = Math.min(pull * Math.max(low, 0) - nu * low, pull * Math.max(high, 0) - nu * high);
           sums[CONSTANT] += low < 0 && high > 0 ? Math.min(atEnds, 0) : atEnds;

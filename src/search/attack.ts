@@ -20,11 +20,11 @@ export class Attack {
     private readonly seed: number,
   ) {
     const { weights, ranges } = root;
-    const bytesPerGroup = Lanes.bytesPerGroup(weights) + Descent.bytesPerGroup(weights.network.inputs);
+    const bytesPerGroup = Lanes.bytesPerBlock(weights, true) + Descent.bytesPerGroup(weights.network.inputs);
     const plan: DescentPlan = { from: 'random', steps, firstRate: 0.25, lastRate: 0.25 / steps };
     this.batch = new Batch(weights.device, { bytesPerGroup }, (workspace, groups) => {
-      const lanes = new Lanes(workspace, weights, ranges, { groups });
-      return { lanes, descent: new Descent(lanes, plan) };
+      const lanes = new Lanes(workspace, weights, ranges, { groups, optimised: true });
+      return { lanes, descent: new Descent(lanes, 'clause', plan) };
     });
   }
 
@@ -41,7 +41,7 @@ export class Attack {
         const phases = new Float32Array(groups * LANES * weights.dualCount);
         chosen.forEach((goal, lane) => {
           for (const row of goal.rows)
-            phases[laneStart(lane, weights.dualCount) + (weights.network.relus + row) * LANES] = 1;
+            phases[laneStart(lane, weights.dualCount) + (weights.network.units + row) * LANES] = 1;
         });
         weights.device.write(lanes.buffers.phases, phases);
         descent.reseed(Math.imul(this.seed, 0x9e3779b1) + Math.imul(++this.runs, 0x85ebca6b) + this.steps);

@@ -18,8 +18,9 @@ interface Leaf {
 export class BranchAndBound {
   readonly frontier: Frontier<Subdomain>;
   private readonly batch: Batch<Round>;
-  private readonly settler: Settler;
-  private readonly reluNeurons: Int32Array;
+  /** Only piecewise-linear networks can be settled in f64. */
+  private readonly settler?: Settler;
+  private readonly curves: Uint8Array;
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -31,8 +32,8 @@ export class BranchAndBound {
     this.frontier = new Frontier<Subdomain>(queueBytes, ({ bound }) => bound, bytesOf);
     const needs = { bytesPerGroup: Round.bytesPerGroup(weights, plan) };
     this.batch = new Batch(weights.device, needs, (workspace, groups) => new Round(workspace, weights, groups, plan));
-    this.settler = new Settler(bounded);
-    this.reluNeurons = bounded.network.reluNeurons();
+    this.settler = bounded.network.hasCurves ? undefined : new Settler(bounded);
+    this.curves = bounded.network.curveMask();
     ledger.searching(bounded);
   }
 
@@ -57,7 +58,8 @@ export class BranchAndBound {
       (subdomain, lane) => this.advance(subdomain, results, lane) ?? [],
     )) {
       await scheduler.checkpoint();
-      const outcome = await this.settler.solveLeaf(subdomain, limits, (scheduler.deadline - performance.now()) / 1000);
+      const outcome =
+        (await this.settler?.solveLeaf(subdomain, limits, (scheduler.deadline - performance.now()) / 1000)) ?? {};
       if ('refutedBy' in outcome) this.ledger.refute(subdomain, () => outcome.refutedBy);
       else if (outcome.candidate) candidates.push(outcome.candidate);
     }
@@ -76,38 +78,34 @@ export class BranchAndBound {
     const { lower, allowance } = results.bound(lane);
     if (lower > 0) return void ledger.refute(subdomain, () => results.duals(lane));
     const duals = results.duals(lane);
-    if (lower + allowance > 0 && this.settler.refutes(subdomain, duals, limits))
+    if (lower + allowance > 0 && this.settler?.refutes(subdomain, duals, limits))
       return void ledger.refute(subdomain, () => duals);
     if (!split) return { subdomain, limits };
     this.split({ ...subdomain, bound: Math.max(lower, subdomain.bound), duals }, split, decision);
     return undefined;
   }
 
-  private split(parent: Subdomain, split: Split, { limits, clipped }: Decision): void {
+  private split(parent: Subdomain, { neuron, value, unit, childBounds }: Split, { limits, clipped }: Decision): void {
     const { ledger, frontier } = this;
-    const { goal, bound, duals, splits } = parent;
-    if ('input' in split) {
-      const { input, value } = split;
-      if (limits && clipped) this.clip(parent.node, duals, limits, clipped);
-      const below = ledger.split(parent.node, input, value);
-      frontier.push({ node: below, goal, bound, duals, splits, limits, cut: { limit: 2 * input + 1, value } });
-      frontier.push({ node: below + 1, goal, bound, duals, splits, limits, cut: { limit: 2 * input, value } });
-      return;
+    const { goal, duals } = parent;
+    if (limits && clipped) this.clip(parent.node, duals, limits, clipped);
+    const below = ledger.split(parent.node, neuron, value);
+    for (let side = 0; side < 2; side++) {
+      const trialBound = childBounds?.[side] ?? -Infinity;
+      const splits = unit === undefined ? parent.splits : this.withSplit(parent.splits, unit, side);
+      const cut = limits && { limit: 2 * neuron + 1 - side, value };
+      const child = { node: below + side, goal, bound: Math.max(parent.bound, trialBound), duals, splits, limits, cut };
+      if (trialBound > 0) {
+        ledger.bounded++;
+        ledger.refute(child, () => duals);
+      } else frontier.push(child);
     }
-    const below = ledger.split(parent.node, this.reluNeurons[split.relu], 0);
-    [split.belowBound, split.aboveBound].forEach((trialBound, side) => {
-      const sign = side ? 1 : -1;
-      const child = {
-        node: below + side,
-        goal,
-        bound: Math.max(bound, trialBound),
-        duals,
-        splits: [...splits, sign * (split.relu + 1)],
-      };
-      if (!(trialBound > 0)) return frontier.push(child);
-      ledger.bounded++;
-      ledger.refute(child, () => duals);
-    });
+  }
+
+  /** A curve has one multiplier, however often it is split. */
+  private withSplit(splits: readonly number[], unit: number, side: number): readonly number[] {
+    if (this.curves[unit]) return splits.includes(unit + 1) ? splits : [...splits, unit + 1];
+    return [...splits, side ? unit + 1 : -unit - 1];
   }
 
   private clip(node: number, duals: SavedDuals, limits: Float32Array, clipped: Float32Array): void {

@@ -1,12 +1,17 @@
 import type { Dispatch, Read, Workspace } from '../../runtime/device.js';
 import type { Lanes } from '../bounds/lanes.js';
+import type { Pass } from '../bounds/pass.js';
 import type { Ranges } from '../bounds/ranges.js';
 import type { Subdomain } from './subdomain.js';
 
-/** Where to split a subdomain, with rounding-safe bounds on the two sides if a trial gave them. */
-export type Split =
-  | { readonly relu: number; readonly belowBound: number; readonly aboveBound: number }
-  | { readonly input: number; readonly value: number };
+/** Where to split a subdomain: at a value of an input or of a unit's pre-activation. */
+export interface Split {
+  readonly neuron: number;
+  readonly value: number;
+  readonly unit?: number;
+  /** Rounding-safe bounds on the parts below and above the value, if a trial gave them. */
+  readonly childBounds?: readonly [number, number];
+}
 
 /** What a branching rule learnt about one lane. */
 export interface Decision {
@@ -22,7 +27,7 @@ export interface BranchingRule {
   /** Device memory beyond that of the lanes. */
   readonly bytesPerGroup: number;
   rangesFor(workspace: Workspace, groups: number): Ranges;
-  record(lanes: Lanes): RecordedRule;
+  record(lanes: Lanes, pass: Pass): RecordedRule;
 }
 
 export interface RecordedRule {

@@ -1,6 +1,7 @@
 import type { DeviceBuffer, Dispatch, Read } from '../../runtime/device.js';
 import type { Lanes } from '../bounds/lanes.js';
-import { LANES, laneStart, QUADS, ROW_BYTES, structLaneStart } from '../bounds/layout.js';
+import { LANES, QUADS, ROW_BYTES, structLaneStart } from '../bounds/layout.js';
+import { Pass } from '../bounds/pass.js';
 
 export interface DescentPlan {
   /** From random points, or from the corners where the lanes' last bounds were least. */
@@ -16,50 +17,54 @@ const FRICTION = 0.6;
 /** Replaying is slow, and a point that fails it seldom has a neighbour that passes. */
 const CANDIDATES_PER_BATCH = 3;
 
-/** Projected gradient descent on each lane's clause, within its box. It only proposes points. */
+/** Projected gradient descent on each lane's loss, within its domain. It only proposes points. */
 export class Descent {
   /** Chooses the points and changes nothing in the lanes, so other work may come between it and the stages. */
   readonly start: Dispatch;
   readonly stages: Dispatch[][];
   private readonly buffers: Record<'walkers' | 'best_points' | 'standings' | 'seeds', DeviceBuffer>;
 
+  /** The loss is each lane's clause, or the target that the lanes were aimed at on the last layer. */
   constructor(
     private readonly lanes: Lanes,
+    loss: 'clause' | 'target',
     plan: DescentPlan,
   ) {
-    const { workspace, network, shape } = lanes;
-    const rows = (count: number): DeviceBuffer => workspace.buffer(shape.groups * count * ROW_BYTES);
+    const { workspace, network, ranges } = lanes;
+    const items = network.inputs * QUADS;
     const buffers = {
-      walkers: rows(2 * network.inputs),
-      best_points: rows(network.inputs),
-      standings: rows(2),
+      walkers: lanes.rows(2 * network.inputs),
+      best_points: lanes.rows(network.inputs),
+      standings: lanes.rows(2),
       seeds: workspace.buffer(4),
     };
     this.buffers = buffers;
-    const overInputs = { ...buffers, items: network.inputs * QUADS };
-    const forward: Dispatch[] = [];
-    const backward: Dispatch[] = [];
-    for (let layer = 1; layer <= network.last; layer++) {
-      forward.push(...lanes.applyWeights(layer), ...lanes.overRelus(layer, 'attack/relu'));
-      if (plan.steps > 0)
-        backward.unshift(
-          ...lanes.applyTransposes(layer - 1),
-          ...lanes.overRelus(layer - 1, 'attack/relu', {}, { BACKWARD: true }),
-        );
-    }
-    const [loss, firstLoss] = [0, 1].map((first) =>
-      lanes.overConstraints('attack/loss', { ...buffers, is_first: first }),
+    const pass = loss === 'target' ? new Pass(lanes, { objective: network.last }) : undefined;
+    const [judge, judgeFirst] = [0, 1].map((is_first) =>
+      pass
+        ? [lanes.record('attack/margin-loss', QUADS, { ...buffers, is_first }), pass.seed()]
+        : [lanes.overConstraints('attack/loss', { ...buffers, is_first })],
     );
-    this.start = lanes.record('attack/start', overInputs, { FROM_BOUND: plan.from === 'bound' });
+    const backward: Dispatch[] = [];
+    for (let layer = network.last - 1; plan.steps > 0 && layer >= 0; layer--) {
+      backward.push(...lanes.applyTransposes(layer), ...lanes.overUnits(layer, 'attack/back-propagate'));
+    }
+    if (pass && ranges.norm) backward.push(...pass.minimiser());
+    this.start = lanes.record('attack/start', items, buffers, { FROM_BOUND: plan.from === 'bound' });
     this.stages = Array.from({ length: plan.steps + 1 }, (_, step) => {
       const moves = step < plan.steps;
       const rate = moves
         ? plan.firstRate * (plan.lastRate / plan.firstRate) ** (step / Math.max(1, plan.steps - 1))
         : 0;
-      const move = lanes.record('attack/step', { ...overInputs, rate, friction: FRICTION });
       const evaluate =
-        step === 0 ? [lanes.record('attack/place', overInputs), ...forward, firstLoss] : [...forward, loss];
-      return [...evaluate, ...(moves ? backward : []), move];
+        step === 0
+          ? [lanes.record('attack/place', items, buffers), ...lanes.forward(), ...judgeFirst]
+          : [...lanes.forward(), ...judge];
+      return [
+        ...evaluate,
+        ...(moves ? backward : []),
+        lanes.record('attack/step', items, { ...buffers, rate, friction: FRICTION }),
+      ];
     });
   }
 
@@ -77,20 +82,25 @@ export class Descent {
 
   /** The points of the few lanes that met their clause by the widest margin, given what `standings` read. */
   async candidates(standings: Float32Array, laneCount: number): Promise<Float32Array[]> {
-    const { inputs } = this.lanes.network;
     const successes: number[] = [];
     for (let lane = 0; lane < laneCount; lane++) if (lossOf(standings, lane) <= 0) successes.push(lane);
-    if (successes.length === 0) return [];
-    const best = successes.sort((a, b) => lossOf(standings, a) - lossOf(standings, b)).slice(0, CANDIDATES_PER_BATCH);
+    return this.bestPoints(
+      successes.sort((a, b) => lossOf(standings, a) - lossOf(standings, b)).slice(0, CANDIDATES_PER_BATCH),
+    );
+  }
+
+  async bestPoints(lanes: readonly number[]): Promise<Float32Array[]> {
+    if (lanes.length === 0) return [];
+    const { inputs } = this.lanes.network;
     const bytes = inputs * ROW_BYTES;
-    const reads = best.map((lane) => ({
+    const reads = lanes.map((lane) => ({
       buffer: this.buffers.best_points,
       byteOffset: Math.floor(lane / LANES) * bytes,
       bytes,
     }));
     return (await this.lanes.device.run([], 0, reads)).map((block, index) => {
       const points = new Float32Array(block);
-      return new Float32Array(inputs).map((_, input) => points[laneStart(best[index] % LANES, inputs) + input * LANES]);
+      return new Float32Array(inputs).map((_, input) => points[(lanes[index] % LANES) + input * LANES]);
     });
   }
 }

@@ -1,13 +1,15 @@
 import type { DeviceBuffer, Dispatch } from '../../runtime/device.js';
 import { Lanes } from '../bounds/lanes.js';
-import { groupsFor, LANES, QUADS, RANGE_FIELDS, ROW_BYTES, structLaneStart } from '../bounds/layout.js';
-import { laneLimits, putLaneLimits, Ranges } from '../bounds/ranges.js';
+import { LANES, QUADS, ROW_BYTES, structLaneStart } from '../bounds/layout.js';
+import { Pass } from '../bounds/pass.js';
+import { Ranges } from '../bounds/ranges.js';
 import type { Root } from '../bounds/root.js';
 import type { BranchingRule, Decision, RecordedRule, Split } from './branching.js';
+import { OwnRanges } from './own-ranges.js';
 
 /** Beyond these, inputs are scored by the linear bound alone. */
 const MAX_TRACKED_INPUTS = 64;
-const MAX_TRACKED_RELUS = 16384;
+const MAX_TRACKED_UNITS = 16384;
 /** What one group's back-substitutions of hidden neurons may take; it sets how many run at once. */
 const TARGET_BYTES_PER_GROUP = 2 ** 22;
 const MAX_TARGET_SLOTS = 512;
@@ -18,99 +20,81 @@ const LINEAR_WEIGHT = 0.1;
 export function inputBranching(root: Root): BranchingRule {
   const { weights } = root;
   const { network, dualCount } = weights;
-  const tracked = network.inputs <= MAX_TRACKED_INPUTS && network.relus <= MAX_TRACKED_RELUS ? network.inputs : 0;
-  const bytesPerSlot = (network.neurons + dualCount) * ROW_BYTES;
-  const widest = network.layers.reduce((most, { relus }) => Math.max(most, relus), 1);
-  const slots =
-    2 *
-    Math.max(1, Math.min(widest, Math.floor(Math.min(TARGET_BYTES_PER_GROUP / bytesPerSlot, MAX_TARGET_SLOTS) / 2)));
+  const tracked = network.inputs <= MAX_TRACKED_INPUTS && network.units <= MAX_TRACKED_UNITS ? network.inputs : 0;
+  const bytesPerSlot = Lanes.bytesPerBlock(weights, false);
+  const widest = network.layers.reduce((most, { units }) => Math.max(most, units), 1);
+  const fitting = Math.floor(Math.min(TARGET_BYTES_PER_GROUP / bytesPerSlot, MAX_TARGET_SLOTS) / 2);
+  const slots = 2 * Math.max(1, Math.min(widest, fitting));
   return {
-    bytesPerGroup: slots * bytesPerSlot + (6 * network.neurons + 2 * tracked * dualCount) * ROW_BYTES,
-    rangesFor: (workspace, groups) => new Ranges(workspace, weights, groups),
+    bytesPerGroup: slots * bytesPerSlot + LANES * Ranges.bytesPerBox(weights) + 2 * tracked * dualCount * ROW_BYTES,
+    rangesFor: (workspace, groups) => new Ranges(workspace, weights, { groups }),
     record: (lanes) => recordRule(root, lanes, slots, tracked),
   };
 }
 
 function recordRule({ bounded }: Root, lanes: Lanes, slots: number, tracked: number): RecordedRule {
   const { workspace, network, weights, ranges, shape } = lanes;
-  const { inputs, neurons } = network;
-  const rows = (count: number): DeviceBuffer => workspace.buffer(shape.groups * count * ROW_BYTES);
+  const { inputs } = network;
+  const curves = network.curveMask();
   const buffers = {
-    influences: rows(2 * tracked * weights.dualCount),
-    scores: rows(2 * inputs),
-    clipped: rows(2 * inputs),
-    neuron_of: workspace.buffer(network.reluNeurons()),
+    influences: lanes.rows(2 * tracked * weights.dualCount),
+    scores: lanes.rows(2 * inputs),
+    clipped: lanes.rows(2 * inputs),
+    neuron_of: workspace.buffer(network.unitNeurons().map((neuron, unit) => neuron | (curves[unit] << 31))),
   };
-  const overInputs = { ...buffers, items: inputs * QUADS };
-  const rootLimits = new Float32Array(2 * neurons).map(
-    (_, index) => (index % 2 ? bounded.upper : bounded.lower)[index >> 1],
-  );
-  const staged = new Float32Array(ranges.buffer.bytes / 4);
-
+  const scoring = {
+    ...buffers,
+    units: Math.min(network.units, MAX_TRACKED_UNITS),
+    tracked_inputs: tracked,
+    linear_weight: LINEAR_WEIGHT,
+  };
+  const targets = new Lanes(workspace, weights, ranges, { groups: shape.groups, slots, optimised: false });
+  const own = new OwnRanges(lanes, bounded);
   return {
-    before: recordTightening(
-      new Lanes(workspace, weights, ranges, { groups: shape.groups, slots }),
-      buffers.influences,
-      tracked,
-    ),
+    before: recordTightening(targets, buffers.influences, tracked),
     after: [
       [
-        lanes.record('bound/clip', overInputs),
-        lanes.record('branch/score-inputs', {
-          ...overInputs,
-          relus: Math.min(network.relus, MAX_TRACKED_RELUS),
-          tracked_inputs: tracked,
-          linear_weight: LINEAR_WEIGHT,
-        }),
+        lanes.record('bound/clip', inputs * QUADS, buffers),
+        lanes.record('branch/score-inputs', inputs * QUADS, scoring, { CURVE: network.hasCurves }),
       ],
     ],
-    upload: (subdomains) => {
-      const used = groupsFor(subdomains.length) * LANES;
-      for (let lane = 0; lane < used; lane++) {
-        // Spare lanes repeat a subdomain, which adds no work to their block.
-        const { limits = rootLimits, cut } = subdomains[Math.min(lane, subdomains.length - 1)];
-        putLaneLimits(staged, lane, neurons, limits);
-        if (cut)
-          staged[
-            structLaneStart(lane, neurons, RANGE_FIELDS) + (cut.limit >> 1) * RANGE_FIELDS * LANES + 4 * (cut.limit & 1)
-          ] = cut.value;
-      }
-      lanes.device.write(ranges.buffer, staged.subarray(0, used * neurons * RANGE_FIELDS));
-    },
-    reads: (groups) => [ranges.buffer, buffers.clipped, buffers.scores].map((buffer) => lanes.part(buffer, groups)),
+    upload: (subdomains) => own.upload(subdomains),
+    reads: (groups) => [own.read(groups), lanes.part(buffers.clipped, groups), lanes.part(buffers.scores, groups)],
     decide: ([contents, boxes, scores], lane, allowance): Decision => {
-      const clipped = new Float32Array(2 * inputs);
       const first = structLaneStart(lane, inputs, 2);
-      for (let limit = 0; limit < clipped.length; limit++)
-        clipped[limit] = boxes[first + (limit >> 1) * 2 * LANES + 4 * (limit & 1)];
-      const split = bestSplit(clipped, scores, first, allowance);
-      return { split, limits: laneLimits(contents, lane, neurons), clipped };
+      const clipped = new Float32Array(2 * inputs).map(
+        (_, limit) => boxes[first + (limit >> 1) * 2 * LANES + 4 * (limit & 1)],
+      );
+      return { split: bestSplit(clipped, scores, first, allowance), limits: own.limitsIn(contents, lane), clipped };
     },
   };
 }
 
-/** Layer by layer: interval arithmetic, then CROWN for each lane's unstable neurons, a window of them at a time. */
+/** Layer by layer: interval arithmetic, then CROWN for each lane's unstable units, a window of them at a time. */
 function recordTightening(targets: Lanes, influences: DeviceBuffer, tracked: number): Dispatch[][] {
   const { network, ranges } = targets;
   const slots = targets.shape.slots!;
-  const stages: Dispatch[][] = [];
+  const stages = [ranges.activate(0)];
   for (let layer = 1; layer <= network.last; layer++) {
     stages.push(ranges.enclose(layer));
-    const { relus } = network.layers[layer];
-    for (let first = 0; first < relus; first += slots / 2) {
-      const window = { first_neuron: network.starts[layer] + first, count: Math.min(slots / 2, relus - first) };
+    const { units, curve } = network.layers[layer];
+    const tighten = [
+      targets.record('bound/mark-idle', slots, { slots: 1 }),
+      ...(units > 0 ? new Pass(targets, { objective: layer }).bound() : []),
+      targets.record('bound/tighten', LANES, { ...targets.placeOf(layer), influences, tracked_inputs: tracked }),
+    ];
+    for (let first = 0; first < units; first += slots / 2) {
+      const window = {
+        first_neuron: network.starts[layer] + first,
+        count: Math.min(slots / 2, units - first),
+        is_curve: Number(curve !== undefined),
+      };
       stages.push([
-        targets.record('bound/pick-unstable', { ...window, items: LANES, slots: 1, target_slots: slots }),
-        targets.record('bound/mark-idle', { items: slots, slots: 1 }),
-        ...targets.bound(layer),
-        targets.record('bound/tighten', {
-          ...targets.placeOf(layer),
-          items: LANES,
-          influences,
-          tracked_inputs: tracked,
-        }),
+        targets.record('bound/pick-unstable', LANES, { ...window, slots: 1, target_slots: slots }),
+        ...tighten,
       ]);
     }
+    stages.push(ranges.activate(layer));
   }
   return stages;
 }
@@ -133,5 +117,5 @@ function bestSplit(box: Float32Array, scores: Float32Array, firstScore: number, 
   const allGaps = scores[firstScore + 4];
   if (best < 0 || Math.max(allGaps, score(best)) <= allowance / 4) return undefined;
   const input = score(best) * 16 * inputs < allGaps ? widest : best;
-  return { input, value: middle(input) };
+  return { neuron: input, value: middle(input) };
 }

@@ -1,15 +1,16 @@
 import type { BoundedNetwork } from '../bounds/specialise.js';
 import type { Certificate } from '../proof/certificate.js';
 import type { ProofSink } from '../proof/steps.js';
+import type { Box } from '../property/property.js';
 import type { SavedDuals, Subdomain } from './subdomain.js';
 import type { Goal } from './task.js';
 
 /** A certificate over the neurons of the network that was searched. */
-export function certificateOf(reluNeurons: Int32Array, splits: readonly number[], duals: SavedDuals): Certificate {
+export function certificateOf(unitNeurons: Int32Array, splits: readonly number[], duals: SavedDuals): Certificate {
   return {
     weights: Float64Array.from(duals.weights),
     slopes: duals.slopes,
-    neurons: Int32Array.from(splits, (split) => reluNeurons[Math.abs(split) - 1]),
+    neurons: Int32Array.from(splits, (split) => unitNeurons[Math.abs(split) - 1]),
     multipliers: Float64Array.from(splits, (split, index) => Math.sign(split) * (duals.multipliers[index] ?? 0)),
   };
 }
@@ -24,15 +25,21 @@ export class Ledger {
   open = 0;
   private nodes = 0;
   private origin: Int32Array = new Int32Array(0);
-  private reluNeurons: Int32Array = new Int32Array(0);
+  private unitNeurons: Int32Array = new Int32Array(0);
   private lastHidden = 0;
+  private box: Box<Float32Array> = { lower: new Float32Array(0), upper: new Float32Array(0) };
 
   constructor(readonly proof?: ProofSink) {}
+
+  enter(region: number, box: Box<Float32Array>): void {
+    this.proof?.write({ kind: 'region', region, ...box });
+    this.box = box;
+  }
 
   /** Names the network that the subdomains from now on belong to. */
   searching({ network, origin }: BoundedNetwork): void {
     this.origin = origin;
-    this.reluNeurons = network.reluNeurons();
+    this.unitNeurons = network.unitNeurons();
     this.lastHidden = network.last - 1;
   }
 
@@ -58,7 +65,7 @@ export class Ledger {
   /** Records the limits found for the ReLUs that `inherited` left unstable, or for all if there is nothing inherited. */
   tighten(node: number, inherited: Float32Array | undefined, limits: Float32Array): void {
     if (!this.proof) return;
-    const neurons = this.reluNeurons.filter(
+    const neurons = this.unitNeurons.filter(
       (neuron) => !inherited || (inherited[2 * neuron] < 0 && inherited[2 * neuron + 1] > 0),
     );
     this.proof.write({
@@ -76,12 +83,16 @@ export class Ledger {
   /** `box` has the lower and upper limit of each input in turn. */
   clip(node: number, duals: SavedDuals, box: Float32Array): void {
     if (!this.proof) return;
-    const [lower, upper] = [0, 1].map((side) => box.filter((_, index) => index % 2 === side));
+    const [lower, upper] = [this.box.lower.slice(), this.box.upper.slice()];
+    for (let input = 0; 2 * input < box.length; input++) {
+      lower[this.origin[input]] = box[2 * input];
+      upper[this.origin[input]] = box[2 * input + 1];
+    }
     this.proof.write({ kind: 'clip', node, lower, upper, ...this.certificate([], duals) });
   }
 
   private certificate(splits: readonly number[], duals: SavedDuals): Certificate {
-    const local = certificateOf(this.reluNeurons, splits, duals);
+    const local = certificateOf(this.unitNeurons, splits, duals);
     return { ...local, neurons: local.neurons.map((neuron) => this.origin[neuron]) };
   }
 }

@@ -1,8 +1,9 @@
 import type { Dispatch, Workspace } from '../../runtime/device.js';
 import type { Scheduler } from '../../runtime/scheduler.js';
 import type { DeviceNetwork } from '../bounds/device-network.js';
-import { ADAPTIVE, boundOf, Lanes, type Ascent, type LaneBound } from '../bounds/lanes.js';
+import { ADAPTIVE, boundOf, Lanes, type LaneBound } from '../bounds/lanes.js';
 import { groupsFor, LANES, laneStart } from '../bounds/layout.js';
+import { Pass, type Ascent } from '../bounds/pass.js';
 import { decodeSlope, encodeSlope } from '../proof/certificate.js';
 import type { BranchingRule, Decision, RecordedRule } from './branching.js';
 import { Descent, type DescentPlan } from './descent.js';
@@ -33,26 +34,32 @@ export class Round {
   private readonly stages: Dispatch[][];
   private readonly duals: Float32Array;
   private readonly phases: Float32Array;
+  /** By unit: the dual variable that is its multiplier once it is split. */
+  private readonly multiplierOf: Int32Array;
 
   constructor(workspace: Workspace, weights: DeviceNetwork, groups: number, plan: RoundPlan) {
-    const lanes = new Lanes(workspace, weights, plan.rule.rangesFor(workspace, groups), { groups });
-    const { last } = weights.network;
+    const lanes = new Lanes(workspace, weights, plan.rule.rangesFor(workspace, groups), { groups, optimised: true });
+    const pass = new Pass(lanes, { objective: 'clause' });
     this.lanes = lanes;
-    this.rule = plan.rule.record(lanes);
-    this.probe = new Descent(lanes, plan.probe);
+    this.rule = plan.rule.record(lanes, pass);
+    this.probe = new Descent(lanes, 'clause', plan.probe);
     this.stages = [
       ...this.rule.before,
-      ...lanes.ascend(last, plan.ascent),
-      [...lanes.bound(last), this.probe.start],
+      ...pass.ascend(plan.ascent),
+      [...pass.bound(), this.probe.start],
       ...this.rule.after,
       ...this.probe.stages,
     ];
     this.duals = new Float32Array(lanes.buffers.duals.bytes / 4);
+    this.multiplierOf = Int32Array.from(
+      weights.network.curveMask(),
+      (isCurve, unit) => unit + isCurve * weights.betaOffset,
+    );
     this.phases = new Float32Array(this.duals.length);
   }
 
   static bytesPerGroup(weights: DeviceNetwork, { rule }: RoundPlan): number {
-    return Lanes.bytesPerGroup(weights) + Descent.bytesPerGroup(weights.network.inputs) + rule.bytesPerGroup;
+    return Lanes.bytesPerBlock(weights, true) + Descent.bytesPerGroup(weights.network.inputs) + rule.bytesPerGroup;
   }
 
   async run(scheduler: Scheduler, subdomains: readonly Subdomain[]): Promise<RoundResults> {
@@ -82,14 +89,14 @@ export class Round {
     const phases = this.phases.subarray(0, used).fill(0);
     subdomains.forEach(({ goal, splits, duals: { slopes, multipliers, weights: gamma } }, lane) => {
       const first = laneStart(lane, weights.dualCount);
-      for (let relu = 0; relu < slopes.length; relu++) duals[first + relu * LANES] = SLOPE_OF_BYTE[slopes[relu]];
+      for (let unit = 0; unit < slopes.length; unit++) duals[first + unit * LANES] = SLOPE_OF_BYTE[slopes[unit]];
       for (let index = 0; index < splits.length; index++) {
-        const at = first + (Math.abs(splits[index]) - 1) * LANES;
-        phases[at] = Math.sign(splits[index]);
-        duals[at] = index < multipliers.length ? multipliers[index] : 0;
+        const unit = Math.abs(splits[index]) - 1;
+        phases[first + unit * LANES] = Math.sign(splits[index]);
+        duals[first + this.multiplierOf[unit] * LANES] = index < multipliers.length ? multipliers[index] : 0;
       }
       for (let index = 0; index < goal.rows.length; index++) {
-        const at = first + (network.relus + goal.rows[index]) * LANES;
+        const at = first + (network.units + goal.rows[index]) * LANES;
         phases[at] = 1;
         duals[at] = gamma[index];
       }
@@ -101,12 +108,12 @@ export class Round {
   private savedDuals(duals: Float32Array, lane: number, { goal, splits }: Subdomain): SavedDuals {
     const { weights, network } = this.lanes;
     const first = laneStart(lane, weights.dualCount);
-    const slopes = new Uint8Array(network.relus);
-    for (let relu = 0; relu < slopes.length; relu++) slopes[relu] = encodeSlope(duals[first + relu * LANES]);
+    const slopes = new Uint8Array(network.units);
+    for (let unit = 0; unit < slopes.length; unit++) slopes[unit] = encodeSlope(duals[first + unit * LANES]);
     return {
       slopes,
-      weights: goal.rows.map((row) => duals[first + (network.relus + row) * LANES]),
-      multipliers: splits.map((split) => duals[first + (Math.abs(split) - 1) * LANES]),
+      weights: goal.rows.map((row) => duals[first + (network.units + row) * LANES]),
+      multipliers: splits.map((split) => duals[first + this.multiplierOf[Math.abs(split) - 1] * LANES]),
     };
   }
 }

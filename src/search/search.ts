@@ -62,7 +62,7 @@ export class Search {
         await work(task);
       } catch (error) {
         if (!(error instanceof OutOfRange)) throw error;
-        this.consider(task, [centreOf(task)]);
+        this.consider(task, [[]]);
         reasons.push(error.message);
       } finally {
         this.root?.dispose();
@@ -87,15 +87,10 @@ export class Search {
 
   private async solve(task: Task): Promise<void> {
     const { settings, ledger } = this;
-    if (task.goals.some(({ rows }) => rows.length === 0)) this.consider(task, [centreOf(task)]);
+    if (task.goals.some(({ rows }) => rows.length === 0)) this.consider(task, [[]]);
     const whole = this.boxOf(task);
     const { inputs } = whole.network;
-    ledger.proof?.write({
-      kind: 'region',
-      region: task.regionIndex,
-      lower: whole.lower.slice(0, inputs),
-      upper: whole.upper.slice(0, inputs),
-    });
+    ledger.enter(task.regionIndex, { lower: whole.lower.slice(0, inputs), upper: whole.upper.slice(0, inputs) });
 
     let root = this.load(whole);
     await this.attack(task, root, task.goals, ATTACK.opening);
@@ -124,15 +119,26 @@ export class Search {
   private load(bounded: BoundedNetwork, proving = true): Root {
     const { scheduler } = this;
     this.root?.dispose();
-    const weights = new DeviceNetwork(scheduler.device, bounded.network, this.problem.graph.inputShape);
-    this.root = new Root(scheduler, weights, bounded, proving ? this.ledger.proof : undefined);
+    const weights = new DeviceNetwork(scheduler.device, bounded.network, {
+      shape: this.problem.graph.inputShape,
+      positions: bounded.origin,
+    });
+    try {
+      this.root = new Root(scheduler, weights, bounded, proving ? this.ledger.proof : undefined);
+    } catch (error) {
+      weights.dispose();
+      throw error;
+    }
     this.ledger.searching(bounded);
     return this.root;
   }
 
+  /** A candidate gives the first inputs of the network in hand. All others are taken from the middle of the box. */
   private consider({ region }: Task, candidates: readonly ArrayLike<number>[]): void {
     for (const candidate of candidates) {
-      const witness = replay(this.problem.graph, this.problem.property, region, candidate);
+      const point = Float64Array.from(region.inner.lower, (least, input) => least / 2 + region.inner.upper[input] / 2);
+      for (let input = 0; input < candidate.length; input++) point[this.root!.bounded.origin[input]] = candidate[input];
+      const witness = replay(this.problem.graph, this.problem.property, region, point);
       if (witness) throw new Found(witness);
     }
   }
@@ -217,8 +223,4 @@ export class Search {
       attack?.dispose();
     }
   }
-}
-
-function centreOf({ region: { inner } }: Task): Float32Array {
-  return inner.lower.map((least, input) => least / 2 + inner.upper[input] / 2);
 }

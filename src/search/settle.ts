@@ -10,23 +10,23 @@ export type LeafOutcome = { readonly refutedBy: SavedDuals } | { readonly candid
 /** Decides in f64 on the host what the device cannot: margins within its allowance, and subdomains with nothing left to split. */
 export class Settler {
   private readonly exact: ExactBounds;
-  private readonly reluNeurons: Int32Array;
+  private readonly unitNeurons: Int32Array;
 
   constructor(private readonly bounded: BoundedNetwork) {
     this.exact = new ExactBounds(bounded.network);
-    this.reluNeurons = bounded.network.reluNeurons();
+    this.unitNeurons = bounded.network.unitNeurons();
   }
 
   /** `own` holds the subdomain's limits, lower and upper of each neuron in turn, if they are not the root's. */
   refutes({ goal, splits }: Subdomain, duals: SavedDuals, own?: Float32Array): boolean {
     const { network } = this.bounded;
     const limits = this.limitsOf(splits, own);
-    const certificate = certificateOf(this.reluNeurons, splits, duals);
+    const certificate = certificateOf(this.unitNeurons, splits, duals);
     const objective = {
       neurons: goal.rows.map((row) => network.starts[network.last] + row),
       coefficients: duals.weights,
     };
-    const bound = this.exact.linearBound(objective, limits, dualsOf(network.neurons, this.reluNeurons, certificate));
+    const bound = this.exact.linearBound(objective, limits, dualsOf(network.neurons, this.unitNeurons, certificate));
     return duals.weights.every((weight) => weight >= 0) && minimumOf(bound, limits) > 0;
   }
 
@@ -35,11 +35,11 @@ export class Settler {
     const { network } = this.bounded;
     const { goal, splits } = subdomain;
     const limits = this.limitsOf(splits, own);
-    const adaptive = dualsOf(network.neurons, this.reluNeurons, {});
+    const adaptive = dualsOf(network.neurons, this.unitNeurons, {});
     const linear = (neuron: number, sign: number): AffineRow =>
       this.exact.linearBound({ neurons: [neuron], coefficients: [sign] }, limits, adaptive);
     const constraints = goal.rows.map((row) => linear(network.starts[network.last] + row, 1));
-    const sides = splits.map((split) => linear(this.reluNeurons[Math.abs(split) - 1], -Math.sign(split)));
+    const sides = splits.map((split) => linear(this.unitNeurons[Math.abs(split) - 1], -Math.sign(split)));
     const box = { lower: limits.lower.subarray(0, network.inputs), upper: limits.upper.subarray(0, network.inputs) };
 
     // Where the splits contradict each other, the multipliers that show it come from treating them as goals too.
@@ -64,7 +64,7 @@ export class Settler {
       upper[neuron] = own[2 * neuron + 1];
     }
     for (const split of splits) {
-      const neuron = this.reluNeurons[Math.abs(split) - 1];
+      const neuron = this.unitNeurons[Math.abs(split) - 1];
       if (split > 0) lower[neuron] = Math.max(lower[neuron], 0);
       else upper[neuron] = Math.min(upper[neuron], 0);
     }

@@ -1,14 +1,14 @@
-import type { Ascent } from '../bounds/lanes.js';
+import type { Ascent } from '../bounds/pass.js';
 import type { Root } from '../bounds/root.js';
-import { countUnstable, type BoundedNetwork } from '../bounds/specialise.js';
+import { countUnstable, isFixed, type BoundedNetwork } from '../bounds/specialise.js';
 import type { DescentPlan } from './descent.js';
 import { inputBranching } from './input-branching.js';
-import { reluBranching } from './relu-branching.js';
+import { noBranching, unitBranching } from './unit-branching.js';
 import type { RoundPlan } from './round.js';
 import type { Goal } from './task.js';
 
 export const BRANCHINGS = ['input', 'fsb'] as const;
-/** `input` halves the box; `fsb` splits ReLUs by filtered smart branching. */
+/** `input` halves the box; `fsb` splits units by filtered smart branching. */
 export type Branching = (typeof BRANCHINGS)[number];
 
 /** Halving a box stops paying at about this many dimensions. */
@@ -35,25 +35,24 @@ export const ATTACK = {
 
 const PROBE: DescentPlan = { from: 'bound', steps: 0, firstRate: 0.1, lastRate: 0.02 };
 
-/** Inputs are split where they are few, both outright and beside the unstable ReLUs. */
+/** Inputs are split where they are few, both outright and beside the unstable units. */
 export function chooseBranching(bounded: BoundedNetwork): Branching {
-  const { lower, upper, network } = bounded;
-  // A fixed input is one f32 step wide once it is rounded outward.
-  const free = lower
-    .subarray(0, network.inputs)
-    .filter((least, input) => upper[input] - least > 2 ** -22 * Math.abs(least)).length;
+  const free = bounded.lower.subarray(0, bounded.network.inputs).filter((_, input) => !isFixed(bounded, input)).length;
   return free <= MAX_SPLIT_INPUTS && countUnstable(bounded) > 2 * free ? 'input' : 'fsb';
 }
 
 export function roundPlan(root: Root, goals: readonly Goal[], branching: Branching, iterations?: number): RoundPlan {
   const ascent = { ...ASCENTS[branching], iterations: iterations ?? ASCENTS[branching].iterations };
-  const rule = branching === 'input' ? inputBranching(root) : reluBranching(root, FSB_TRIALS, ascent.iterations > 0);
+  const rule =
+    branching === 'input'
+      ? inputBranching(root)
+      : unitBranching(root, { trials: FSB_TRIALS, hasPrimals: ascent.iterations > 0 });
   return { rule, ascent: forGoals(ascent, goals), probe: PROBE };
 }
 
 /** Bounds the clauses on the whole box, and splits nothing. */
 export function openingPlan(root: Root, goals: readonly Goal[]): RoundPlan {
-  return { rule: reluBranching(root, 0, false), ascent: forGoals(CLAUSE_ASCENT, goals), probe: PROBE };
+  return { rule: noBranching(root), ascent: forGoals(CLAUSE_ASCENT, goals), probe: PROBE };
 }
 
 /** Clauses of one constraint have no weights to learn, which spares part of each forward pass. */

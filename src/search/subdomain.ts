@@ -4,7 +4,7 @@ import type { Goal } from './task.js';
 export interface SavedDuals {
   /** One for each of the goal's rows. */
   readonly weights: readonly number[];
-  /** One byte for each ReLU, or none if all are adaptive. */
+  /** One byte for each unit, or none if all are adaptive. */
   readonly slopes: Uint8Array;
   /** One for each split; a split without one has 0. */
   readonly multipliers: readonly number[];
@@ -18,9 +18,9 @@ export interface Subdomain {
   /** The best bound known before it is bounded itself. It is proved once its bound is positive. */
   readonly bound: number;
   readonly duals: SavedDuals;
-  /** relu + 1 for each ReLU that is held at z >= 0, and the negative of that for z <= 0. */
+  /** unit + 1 for each ReLU that is held at z >= 0 and each curve that was split; its negative for z <= 0. */
   readonly splits: readonly number[];
-  /** With input splitting: the parent's lower and upper limit of each neuron in turn, and the side taken of it. */
+  /** Where subdomains have their own ranges: the parent's lower and upper limit of each neuron in turn, and the side taken of it. */
   readonly limits?: Float32Array;
   readonly cut?: { readonly limit: number; readonly value: number };
 }

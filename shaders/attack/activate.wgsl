@@ -1,0 +1,41 @@
+// A layer's exact activations, in place. Their slopes are kept for attack/back-propagate.wgsl.
+//
+//   item   unit * QUADS + quad
+//   pulls  [block][dual][quad]: the slopes
+
+${common/lanes}
+${common/neurons}
+#if ${CURVE}
+${common/curves}
+#endif
+
+struct Params {
+  items: u32,
+  neurons: u32,
+  dual_count: u32,
+  first_neuron: u32,
+  first_unit: u32,
+  curve: u32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read> constants: array<Neuron>;
+@group(0) @binding(2) var<storage, read_write> arena: array<vec4f>;
+@group(0) @binding(3) var<storage, read_write> pulls: array<vec4f>;
+
+@compute @workgroup_size(64)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  let base = (id.z * params.neurons + params.first_neuron) * QUADS;
+  let dual_base = (id.z * params.dual_count + params.first_unit) * QUADS;
+  if (id.x >= params.items) { return; }
+  let z = arena[base + id.x];
+#if ${CURVE}
+  let neuron = params.first_neuron + id.x / QUADS;
+  let point = curve_at(z, vec4f(constants[neuron].factor), vec4f(constants[neuron].bend));
+  arena[base + id.x] = point.value;
+  pulls[dual_base + id.x] = point.slope;
+#else
+  arena[base + id.x] = max(z, ZERO);
+  pulls[dual_base + id.x] = select(ZERO, ONE, z > ZERO);
+#endif
+}

@@ -1,0 +1,67 @@
+// Takes the relaxed primal point forward through a layer's curves, and one Adam step up on the layer's duals:
+//
+//   d bound / d alpha  ~  pull * (the change of line at z)
+//   d bound / d beta   =  (the end of the range that beta's sign selects) - z
+//
+//   item                           unit * QUADS + quad
+//   arena                          [block][neuron][quad]: z in, the line's value out
+//   pulls, duals, phases, moments  [block][dual][quad]; a unit's beta is `beta_offset` duals after its alpha
+
+${common/lanes}
+${common/ranges}
+${common/curve-line}
+${common/adam}
+
+struct Params {
+  items: u32,
+  neurons: u32,
+  unit_count: u32,
+  dual_count: u32,
+  beta_offset: u32,
+  first_neuron: u32,
+  first_unit: u32,
+  mean_weight: f32,
+  square_weight: f32,
+  alpha_rate: f32,
+  beta_rate: f32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read> ranges: array<StoredRange>;
+@group(0) @binding(2) var<storage, read> lines: array<StoredLine>;
+@group(0) @binding(3) var<storage, read> blocks: array<Block>;
+@group(0) @binding(4) var<storage, read> pulls: array<vec4f>;
+@group(0) @binding(5) var<storage, read> phases: array<vec4f>;
+@group(0) @binding(6) var<storage, read_write> arena: array<vec4f>;
+@group(0) @binding(7) var<storage, read_write> duals: array<vec4f>;
+@group(0) @binding(8) var<storage, read_write> moments: array<Moments>;
+
+@compute @workgroup_size(64)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  if (blocks[id.z].idle != 0u) { return; }
+  let owner = owner_of(id.z, id.z);
+  let base = (id.z * params.neurons + params.first_neuron) * QUADS;
+  let dual_base = (id.z * params.dual_count + params.first_unit) * QUADS;
+  if (id.x >= params.items) { return; }
+  let at = dual_base + id.x;
+
+  let z = arena[base + id.x];
+  let pull = pulls[at];
+  let line = curve_line(owner, params.first_unit * QUADS + id.x, pull, duals[at]);
+  arena[base + id.x] = clamp(line.slope * z + line.intercept, vec4f(-CAP), vec4f(CAP));
+  let averages = adam_update(moments[at], pull * (line.slope_change * z + line.intercept_change));
+  moments[at] = averages;
+  // Without a pull there is no side yet, and the two sides have their own defaults.
+  duals[at] = select(clamp(line.alpha + params.alpha_rate * adam_direction(averages), ZERO, ONE), duals[at], pull == ZERO);
+
+  if (all(phases[at] == ZERO)) { return; }
+  let beta_at = at + params.beta_offset * QUADS;
+  let beta = phases[at] * duals[beta_at];
+  let range = range_at(owner, params.first_neuron * QUADS + id.x);
+  let end = select(select(min(max(z, range.lower), range.upper), range.lower, beta > ZERO), range.upper, beta < ZERO);
+  let beta_averages = adam_update(moments[beta_at], end - z);
+  moments[beta_at] = beta_averages;
+  let moved = beta + params.beta_rate * adam_direction(beta_averages) * max(0.25 * abs(pull), abs(beta));
+  // The bound has a kink at 0, which is often its maximum.
+  duals[beta_at] = select(clamp(moved, vec4f(-CAP / 4.0), vec4f(CAP / 4.0)), ZERO, moved * beta < ZERO);
+}
