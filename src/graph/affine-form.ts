@@ -57,7 +57,9 @@ export function sumOf(forms: readonly AffineForm[]): AffineForm {
 
 /** `map` applied to the form, or nothing if two separate layers would be cheaper or more exact. */
 export function fold(map: LinearMap, form: AffineForm): AffineForm | undefined {
-  if (isIdentity(map)) return form;
+  // A weight of 1 may itself have been rounded, so it counts as a factor like any other.
+  if (isIdentity(map) && form.factors < MAX_FACTORS)
+    return { ...form, ...mapBias(map, form), factors: form.factors + 1 };
   const inner = entriesOf(form);
   const plain = form.terms.length <= 1 && !form.terms[0]?.map;
   const estimate = (map.entries * inner) / Math.max(form.size, 1);
