@@ -58,6 +58,7 @@ export class ProofChecker {
     insist(region !== undefined, 'a step comes before any region');
 
     if (step.kind === 'basis') {
+      insist(this.areNeurons(step.neurons), 'its basis is not a list of neurons');
       this.basis = step.neurons;
     } else if (step.kind === 'start') {
       insist(
@@ -107,6 +108,12 @@ export class ProofChecker {
     insist(this.open.size === 0, `subdomain ${this.open.keys().next().value} is neither refuted nor split`);
   }
 
+  /** No bound depends on this test, but it keeps the work for a step in proportion to the network. */
+  private areNeurons(list: Int32Array): boolean {
+    const { neurons } = this.network;
+    return list.length <= neurons && list.every((neuron) => neuron >= 0 && neuron < neurons);
+  }
+
   private enterRegion(index: number, lower: Float32Array, upper: Float32Array): void {
     this.insistAllClosed();
     insist(index < this.property.regions.length, `the property has no box ${index}`);
@@ -134,6 +141,13 @@ export class ProofChecker {
     const { starts, last, neurons } = this.network;
     const { basis } = this;
     insist(step.firstLayer >= 1 && step.lastLayer <= last, 'it tightens a layer that does not exist');
+    insist(
+      this.areNeurons(step.neurons) &&
+        step.limits.length === 2 * step.neurons.length &&
+        step.optimised.length <= step.limits.length &&
+        step.slopes.length === step.optimised.length * basis.length,
+      `the claims at node ${step.node} are malformed`,
+    );
     const slopesAt = new Map([...step.optimised].map((limit, index) => [limit, index * basis.length]));
     const adaptive = dualsOf(neurons, basis, {});
     const derive = (neuron: number, sign: number, limit: number): number => {
@@ -162,7 +176,13 @@ export class ProofChecker {
 
   /** A bound on a non-negative sum of the clause's left sides, which is at most 0 wherever the clause is met. */
   private clauseBound(region: OpenRegion, clause: Clause, limits: Limits, certificate: Certificate): LinearBound {
-    const { weights } = certificate;
+    const { weights, slopes, multipliers } = certificate;
+    insist(
+      this.areNeurons(certificate.neurons) &&
+        multipliers.length === certificate.neurons.length &&
+        (slopes.length === 0 || slopes.length === this.basis.length),
+      'its slopes or multipliers are malformed',
+    );
     insist(
       weights.length <= clause.length && weights.every((weight) => weight >= 0),
       'its weights do not fit the clause',
@@ -189,6 +209,7 @@ function limitsOf({ limits, cut }: Pick<Node, 'limits' | 'cut'>): Limits {
 /** Narrows the box in `limits` to `box`, if the bound is positive on every slab that this removes. */
 function clip(bound: LinearBound, limits: Limits, box: Record<keyof Limits, Float32Array>, node: number): void {
   const inputs = bound.coefficients.length;
+  insist(box.lower.length === inputs && box.upper.length === inputs, `node ${node} is clipped to a malformed box`);
   const removed = (input: number, side: keyof Limits, opposite: keyof Limits): boolean => {
     const kept = limits[opposite][input];
     limits[opposite][input] = box[side][input];
@@ -203,6 +224,6 @@ function clip(bound: LinearBound, limits: Limits, box: Record<keyof Limits, Floa
     const upperHolds = upper === limits.upper[input] || removed(input, 'upper', 'lower');
     insist(within && lowerHolds && upperHolds, `X_${input} of node ${node} is clipped further than its bound allows`);
   }
-  limits.lower.set(box.lower.subarray(0, inputs));
-  limits.upper.set(box.upper.subarray(0, inputs));
+  limits.lower.set(box.lower);
+  limits.upper.set(box.upper);
 }

@@ -89,6 +89,7 @@ export async function* readProof(source: Source, fingerprint: Uint8Array): Async
         throw new InvalidProof('a step is cut short');
       yield decodeStep(take(length));
     }
+    if (held.length > 0) throw new InvalidProof('a step is cut short');
   } finally {
     raw.destroy();
   }
