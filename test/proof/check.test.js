@@ -231,3 +231,15 @@ t.test('leaves that a linear program closed are accepted', async (t) => {
   t.ok(steps.some(({ multipliers }) => multipliers?.some((value) => value !== 0)));
   t.match(await checkSteps(network.onnx, holds, steps), { valid: true });
 });
+
+t.test('a claim that is nothing but the error of a folded bias is accepted', async (t) => {
+  const device = new CpuDevice({ threads: 1 });
+  t.teardown(() => device.destroy());
+  // Every input is clipped to the same constant, so the pool compares biases that cancel.
+  const net = new ReferenceNetwork([1, 1, 2, 2]);
+  const box = { lower: [-2, -2, -2, -2], upper: [-1, -1, -1, -1] };
+  const network = net.finish(net.maxPool(net.clip(net.input, -0.4, 0.5), 2, 1), box);
+  const holds = propertyOf(network, outputAtMost(0, -1));
+  const { steps } = await prove(device, network.onnx, holds);
+  t.match(await checkSteps(network.onnx, holds, steps), { valid: true });
+});
