@@ -12,6 +12,8 @@ const ONE = vec4f(1.0);
 struct Block {
   // The patch of the input that the block's lanes depend on, as its distances from the four edges.
   reach: vec4f,
+  // For each lane: how far its bound is from a proof, if that is known.
+  shortfall: array<vec4f, QUADS>,
   idle: u32,
   // With SHARED_BOX: the box that its lanes lie in.
   box: u32,

@@ -64,7 +64,9 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
 
   var alpha = clamp(lower_slope(range, dual) + params.alpha_rate * direction, ZERO, ONE);
   if (params.alpha_steps != 0.0) { alpha = round(alpha * params.alpha_steps) / params.alpha_steps; }
-  // Beta competes with the neuron's own coefficient, so its steps take their size from that.
-  let beta = clamp(dual + params.beta_rate * direction * max(abs(pull), dual), ZERO, vec4f(CAP / 4.0));
+  // Beta competes with the neuron's own coefficient, so its steps take their size from that, or from what it needs
+  // to make up the shortfall.
+  let needed = 4.0 * blocks[id.z].shortfall[id.x % QUADS] / max(range.upper - range.lower, vec4f(0x1p-40));
+  let beta = clamp(dual + params.beta_rate * direction * max(max(abs(pull), needed), dual), ZERO, vec4f(CAP / 4.0));
   duals[at] = select(beta, alpha, phase == ZERO);
 }

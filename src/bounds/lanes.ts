@@ -4,7 +4,7 @@ import { kernel, type KernelFlags } from '../kernels/library.js';
 import { mostChunks } from './chunks.js';
 import type { DeviceMatrix, DeviceNetwork } from './device-network.js';
 import { EMPTY_FIELD } from './fields.js';
-import { BLOCK_WORDS, groupsFor, LANES, QUADS, ROW_BYTES, structLaneStart } from './layout.js';
+import { BLOCK_WORDS, BlockField, groupsFor, LANES, QUADS, ROW_BYTES, structLaneStart } from './layout.js';
 import { NORMS, type Ranges } from './ranges.js';
 
 export interface LaneShape {
@@ -173,7 +173,7 @@ export class Lanes {
       for (let side = 0; side < 4; side++) {
         blocks[block + side] = Math.min(blocks[block + side], fields[4 * first + side], fields[4 * second + side]);
       }
-      words[block + 5] = target.box;
+      words[block + BlockField.box] = target.box;
     }
     this.device.write(this.buffers.targets, wanted);
     this.device.write(this.buffers.blocks, blocks);

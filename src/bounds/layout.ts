@@ -6,7 +6,9 @@ export const CAP = 2 ** 30;
 
 /** One f32 for each lane of a block. */
 export const ROW_BYTES = 4 * LANES;
-export const BLOCK_WORDS = 8;
+/** Where the members of `Block` are, in words. */
+export const BlockField = { reach: 0, shortfall: 4, idle: 12, box: 13 } as const;
+export const BLOCK_WORDS = 16;
 
 export const RangeField = { lower: 0, upper: 1, slack: 2 } as const;
 export const RANGE_FIELDS = 3;

@@ -75,7 +75,7 @@ export class ExactBounds {
         size += Math.abs(weight) * Math.max(Math.abs(low), Math.abs(high)) + UNDERFLOW;
       }
       if (!(size + biasError[row] < LARGEST)) continue;
-      const pad = size * relativeError(count) + 2 * biasError[row];
+      const pad = size * relativeError(count) + biasError[row] * (1 + 2 ** -30);
       lower[neuron] = Math.max(lower[neuron], least - pad);
       upper[neuron] = Math.min(upper[neuron], most + pad);
     }
@@ -116,7 +116,9 @@ export class ExactBounds {
     }
     const roundings = network.weights + 2 * network.neurons;
     const error =
-      largest < LARGEST ? sums[SIZE] * relativeError(roundings) + 2 * sums[BIAS_ERRORS] + UNDERFLOW : Infinity;
+      largest < LARGEST
+        ? (sums[SIZE] + sums[BIAS_ERRORS]) * relativeError(roundings) + sums[BIAS_ERRORS] + UNDERFLOW
+        : Infinity;
     return { constant: sums[CONSTANT], coefficients: pulls.slice(0, network.inputs), error };
   }
 
@@ -151,7 +153,8 @@ function relativeError(roundings: number): number {
   return 2 * WEIGHT_RELATIVE_ERROR + (roundings + 16) * Number.EPSILON;
 }
 
-function slopeOf(lower: number, upper: number, pull: number, given: number): number {
+/** The slope of the line that stands in for a ReLU whose output has the coefficient `pull`. */
+export function slopeOf(lower: number, upper: number, pull: number, given: number): number {
   if (upper <= 0) return 0;
   if (lower >= 0) return 1;
   if (pull < 0) return upper / (upper - lower);

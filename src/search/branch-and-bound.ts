@@ -8,11 +8,16 @@ import { Round, type RoundPlan, type RoundResults } from './round.js';
 import { Settler } from './settle.js';
 import { bytesOf, type SavedDuals, type Subdomain } from './subdomain.js';
 
-/** A subdomain that no split would help, with its own limits if it has any. */
-interface Leaf {
+/** A subdomain that has been bounded and is still open. */
+interface Bounded {
   readonly subdomain: Subdomain;
-  readonly limits?: Float32Array;
+  readonly decision: Decision;
 }
+
+/** A bound stalls if it closes less than this part of its parent's distance from a proof. */
+const LEAST_PROGRESS = 0.01;
+/** An LP is worth its time after this many stalls, and one more for each so many connections. */
+const STALLS_BEFORE_LP = { least: 1, connections: 1000 } as const;
 
 /** The search over one network's subdomains, a round at a time, lowest bound first. */
 export class BranchAndBound {
@@ -20,6 +25,7 @@ export class BranchAndBound {
   private readonly batch: Batch<Round>;
   /** Only piecewise-linear networks can be settled in f64. */
   private readonly settler?: Settler;
+  private readonly stallsBeforeLp: number;
   private readonly curves: Uint8Array;
 
   constructor(
@@ -29,17 +35,20 @@ export class BranchAndBound {
     plan: RoundPlan,
     queueBytes: number,
   ) {
+    const { network } = bounded;
     this.frontier = new Frontier<Subdomain>(queueBytes, ({ bound }) => bound, bytesOf);
     const needs = { bytesPerGroup: Round.bytesPerGroup(weights, plan) };
     this.batch = new Batch(weights.device, needs, (workspace, groups) => new Round(workspace, weights, groups, plan));
-    this.settler = bounded.network.hasCurves ? undefined : new Settler(bounded);
-    this.curves = bounded.network.curveMask();
-    ledger.searching(bounded);
+    this.settler = network.hasCurves ? undefined : new Settler(bounded);
+    this.stallsBeforeLp = this.settler
+      ? STALLS_BEFORE_LP.least + network.weights / STALLS_BEFORE_LP.connections
+      : Infinity;
+    this.curves = network.curveMask();
   }
 
   /**
    * Bounds one batch, and refutes or splits each of its subdomains. Returns points that may be counterexamples.
-   * A linear subdomain that cannot be refuted leaves the frontier but stays open in the ledger.
+   * A subdomain that can be neither refuted nor split leaves the frontier but stays open in the ledger.
    */
   async round(): Promise<ArrayLike<number>[]> {
     const { frontier, scheduler } = this;
@@ -54,14 +63,14 @@ export class BranchAndBound {
     });
     this.ledger.bounded += subdomains.length;
     const candidates: ArrayLike<number>[] = [...results.candidates];
-    for (const { subdomain, limits } of subdomains.flatMap(
-      (subdomain, lane) => this.advance(subdomain, results, lane) ?? [],
-    )) {
-      await scheduler.checkpoint();
-      const outcome =
-        (await this.settler?.solveLeaf(subdomain, limits, (scheduler.deadline - performance.now()) / 1000)) ?? {};
-      if ('refutedBy' in outcome) this.ledger.refute(subdomain, () => outcome.refutedBy);
-      else if (outcome.candidate) candidates.push(outcome.candidate);
+    for (let lane = 0; lane < subdomains.length; lane++) {
+      const open = this.unlessRefuted(subdomains[lane], results, lane);
+      if (!open) continue;
+      const { subdomain, decision } = open;
+      // Splitting inputs brings its own progress, through tighter ranges.
+      const stuck = !decision.split || (decision.split.unit !== undefined && subdomain.stalls >= this.stallsBeforeLp);
+      if (stuck) candidates.push(...(await this.solveLp(open)));
+      else this.split(subdomain, decision.split, decision);
     }
     return candidates;
   }
@@ -70,35 +79,61 @@ export class BranchAndBound {
     this.batch.dispose();
   }
 
-  private advance(subdomain: Subdomain, results: RoundResults, lane: number): Leaf | undefined {
+  private unlessRefuted(subdomain: Subdomain, results: RoundResults, lane: number): Bounded | undefined {
     const { ledger } = this;
+    const { node, splits, bound } = subdomain;
     const decision = results.decision(lane);
-    const { split, limits } = decision;
-    if (limits) ledger.tighten(subdomain.node, subdomain.limits, limits);
+    if (decision.limits) ledger.tighten(node, subdomain.limits, decision.limits);
     const { lower, allowance } = results.bound(lane);
-    if (lower > 0) return void ledger.refute(subdomain, () => results.duals(lane));
+    if (lower > 0) return void ledger.refute(node, () => ledger.certificateOf(splits, results.duals(lane)));
     const duals = results.duals(lane);
-    if (lower + allowance > 0 && this.settler?.refutes(subdomain, duals, limits))
-      return void ledger.refute(subdomain, () => duals);
-    if (!split) return { subdomain, limits };
-    this.split({ ...subdomain, bound: Math.max(lower, subdomain.bound), duals }, split, decision);
-    return undefined;
+    if (lower + allowance > 0) {
+      const certificate = ledger.certificateOf(splits, duals);
+      if (this.settler?.refutes(subdomain, certificate, decision.limits))
+        return void ledger.refute(node, () => certificate);
+    }
+    const stalls = lower > (1 - LEAST_PROGRESS) * bound ? 0 : subdomain.stalls + 1;
+    return { subdomain: { ...subdomain, bound: Math.max(lower, bound), duals, stalls }, decision };
+  }
+
+  /** Where gradient ascent stalls or nothing is left to split, an LP gives the relaxation's exact bound. */
+  private async solveLp({ subdomain, decision }: Bounded): Promise<ArrayLike<number>[]> {
+    const { scheduler, settler } = this;
+    const { split, limits } = decision;
+    await scheduler.checkpoint();
+    const solution = await settler?.solve(subdomain, limits, (scheduler.deadline - performance.now()) / 1000);
+    if (solution && solution.bound > 0) {
+      this.ledger.refute(subdomain.node, () => solution.certificate);
+      return [];
+    }
+    // The trial's bounds belong to the device's duals, and so do the children that they refute.
+    const keepsDuals = !solution || split?.childBounds?.some((bound) => bound > 0);
+    const bound = Math.max(subdomain.bound, solution?.bound ?? -Infinity);
+    if (split)
+      this.split(
+        { ...subdomain, bound, stalls: 0, duals: keepsDuals ? subdomain.duals : solution.duals },
+        split,
+        decision,
+      );
+    return solution ? [solution.point] : [];
   }
 
   private split(parent: Subdomain, { neuron, value, unit, childBounds }: Split, { limits, clipped }: Decision): void {
     const { ledger, frontier } = this;
-    const { goal, duals } = parent;
+    const { goal, duals, stalls } = parent;
     if (limits && clipped) this.clip(parent.node, duals, limits, clipped);
     const below = ledger.split(parent.node, neuron, value);
     for (let side = 0; side < 2; side++) {
+      const node = below + side;
       const trialBound = childBounds?.[side] ?? -Infinity;
       const splits = unit === undefined ? parent.splits : this.withSplit(parent.splits, unit, side);
-      const cut = limits && { limit: 2 * neuron + 1 - side, value };
-      const child = { node: below + side, goal, bound: Math.max(parent.bound, trialBound), duals, splits, limits, cut };
       if (trialBound > 0) {
         ledger.bounded++;
-        ledger.refute(child, () => duals);
-      } else frontier.push(child);
+        ledger.refute(node, () => ledger.certificateOf(splits, duals));
+        continue;
+      }
+      const cut = limits && { limit: 2 * neuron + 1 - side, value };
+      frontier.push({ node, goal, bound: Math.max(parent.bound, trialBound), duals, stalls, splits, limits, cut });
     }
   }
 

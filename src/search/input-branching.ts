@@ -4,6 +4,7 @@ import { LANES, QUADS, ROW_BYTES, structLaneStart } from '../bounds/layout.js';
 import { Pass } from '../bounds/pass.js';
 import { Ranges } from '../bounds/ranges.js';
 import type { Root } from '../bounds/root.js';
+import { roundUp } from '../bounds/rounding.js';
 import type { BranchingRule, Decision, RecordedRule, Split } from './branching.js';
 import { OwnRanges } from './own-ranges.js';
 
@@ -105,7 +106,8 @@ function recordTightening(targets: Lanes, influences: DeviceBuffer, tracked: num
  */
 function bestSplit(box: Float32Array, scores: Float32Array, firstScore: number, allowance: number): Split | undefined {
   const inputs = box.length / 2;
-  const middle = (input: number): number => Math.fround((box[2 * input] + box[2 * input + 1]) / 2);
+  // Rounding up keeps the sides clear of the numbers that a device may flush.
+  const middle = (input: number): number => roundUp((box[2 * input] + box[2 * input + 1]) / 2);
   const score = (input: number): number => scores[firstScore + input * 2 * LANES];
   const width = (input: number): number => box[2 * input + 1] - box[2 * input];
   let [best, widest] = [-1, -1];

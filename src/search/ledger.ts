@@ -2,18 +2,8 @@ import type { BoundedNetwork } from '../bounds/specialise.js';
 import type { Certificate } from '../proof/certificate.js';
 import type { ProofSink } from '../proof/steps.js';
 import type { Box } from '../property/property.js';
-import type { SavedDuals, Subdomain } from './subdomain.js';
+import type { SavedDuals } from './subdomain.js';
 import type { Goal } from './task.js';
-
-/** A certificate over the neurons of the network that was searched. */
-export function certificateOf(unitNeurons: Int32Array, splits: readonly number[], duals: SavedDuals): Certificate {
-  return {
-    weights: Float64Array.from(duals.weights),
-    slopes: duals.slopes,
-    neurons: Int32Array.from(splits, (split) => unitNeurons[Math.abs(split) - 1]),
-    multipliers: Float64Array.from(splits, (split, index) => Math.sign(split) * (duals.multipliers[index] ?? 0)),
-  };
-}
 
 /**
  * Accounts for every subdomain: `unsat` needs all that were ever opened to be split or refuted.
@@ -57,9 +47,19 @@ export class Ledger {
     return this.nodes - 1;
   }
 
-  refute({ node, splits }: Pick<Subdomain, 'node' | 'splits'>, duals: () => SavedDuals): void {
-    this.proof?.write({ kind: 'refute', node, ...this.certificate(splits, duals()) });
+  /** The certificate is over the neurons of the network that is searched, and is only made if there is a proof. */
+  refute(node: number, certificate: () => Certificate): void {
+    this.proof?.write({ kind: 'refute', node, ...this.renumbered(certificate()) });
     this.open--;
+  }
+
+  certificateOf(splits: readonly number[], duals: SavedDuals): Certificate {
+    return {
+      weights: Float64Array.from(duals.weights),
+      slopes: duals.slopes,
+      neurons: Int32Array.from(splits, (split) => this.unitNeurons[Math.abs(split) - 1]),
+      multipliers: Float64Array.from(splits, (split, index) => Math.sign(split) * (duals.multipliers[index] ?? 0)),
+    };
   }
 
   /** Records the limits found for the ReLUs that `inherited` left unstable, or for all if there is nothing inherited. */
@@ -88,11 +88,10 @@ export class Ledger {
       lower[this.origin[input]] = box[2 * input];
       upper[this.origin[input]] = box[2 * input + 1];
     }
-    this.proof.write({ kind: 'clip', node, lower, upper, ...this.certificate([], duals) });
+    this.proof.write({ kind: 'clip', node, lower, upper, ...this.certificateOf([], duals) });
   }
 
-  private certificate(splits: readonly number[], duals: SavedDuals): Certificate {
-    const local = certificateOf(this.unitNeurons, splits, duals);
-    return { ...local, neurons: local.neurons.map((neuron) => this.origin[neuron]) };
+  private renumbered(certificate: Certificate): Certificate {
+    return { ...certificate, neurons: certificate.neurons.map((neuron) => this.origin[neuron]) };
   }
 }

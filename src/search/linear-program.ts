@@ -1,16 +1,15 @@
 import type { Highs, InitOptions } from 'highs';
-import type { Box } from '../property/property.js';
 
-/** `constant + coefficients · x`. */
-export interface AffineRow {
+/** `constant` plus the sum of coefficient × variable. */
+export interface Expression {
   readonly constant: number;
-  readonly coefficients: Float64Array;
+  readonly terms: readonly (readonly [variable: number, coefficient: number])[];
 }
 
 export interface LinearSolution {
-  readonly point: Float64Array;
-  /** Non-negative: one for each goal, then one for each condition. */
-  readonly multipliers: number[];
+  readonly values: Float64Array;
+  /** For each row: what the objective gains per unit added to its expression. */
+  readonly multipliers: Float64Array;
 }
 
 let solver: Promise<Highs> | undefined;
@@ -22,57 +21,74 @@ function loadSolver(): Promise<Highs> {
   ));
 }
 
-/** Minimises the largest of the goals over the box, with every condition at most 0. Nothing if no optimum is found. */
-export async function minimiseLargest(
-  goals: readonly AffineRow[],
-  conditions: readonly AffineRow[],
-  box: Box<Float64Array>,
-  seconds: number,
-): Promise<LinearSolution | undefined> {
-  const highs = await loadSolver();
-  const inputs = box.lower.length;
-  const widths = box.upper.map((upper, input) => upper - box.lower[input]);
-  // The solver's tolerances are absolute, so it gets the unit cube and rows whose largest number is 1.
-  const rows = [...goals, ...conditions].map(({ constant, coefficients }) => {
-    const offset = coefficients.reduce((sum, value, input) => sum + value * box.lower[input], constant);
-    const slopes = coefficients.map((value, input) => value * widths[input]);
-    const scale = 1 / (slopes.reduce((most, value) => Math.max(most, Math.abs(value)), Math.abs(offset)) || 1);
-    return { offset: offset * scale, slopes: slopes.map((value) => value * scale), scale };
-  });
-  if (rows.some(({ offset, slopes }) => !Number.isFinite(offset) || !slopes.every(Number.isFinite))) return undefined;
+/** A minimisation for HiGHS. Its tolerances are absolute, so variables and rows should be of about unit size. */
+export class LinearProgram {
+  private readonly columns = { cost: [] as number[], lower: [] as number[], upper: [] as number[] };
+  private readonly rows = {
+    lower: [] as number[],
+    upper: [] as number[],
+    starts: [0],
+    indices: [] as number[],
+    values: [] as number[],
+  };
 
-  const numCols = inputs + 1;
-  const numRows = rows.length;
-  const values = new Float64Array(numRows * numCols);
-  rows.forEach(({ slopes }, row) => {
-    values.set(slopes, row * numCols);
-    values[row * numCols + inputs] = row < goals.length ? -1 : 0;
-  });
-  const column = (forInputs: number, forLargest: number): Float64Array =>
-    new Float64Array(numCols).fill(forInputs).fill(forLargest, inputs);
-  const starts = Int32Array.from({ length: numRows + 1 }, (_, row) => row * numCols);
-  const indices = new Int32Array(values.length).map((_, entry) => entry % numCols);
+  variable(lower: number, upper: number, cost = 0): number {
+    const { columns } = this;
+    columns.lower.push(lower);
+    columns.upper.push(upper);
+    return columns.cost.push(cost) - 1;
+  }
 
-  return highs.withModel(
-    {
+  /** Requires the expression to be 0, or at most 0. */
+  row({ constant, terms }: Expression, relation: '=' | '<='): number {
+    const { rows } = this;
+    const merged = new Map<number, number>();
+    for (const [variable, coefficient] of terms) merged.set(variable, (merged.get(variable) ?? 0) + coefficient);
+    for (const [variable, coefficient] of merged) {
+      rows.indices.push(variable);
+      rows.values.push(coefficient);
+    }
+    rows.starts.push(rows.indices.length);
+    rows.lower.push(relation === '=' ? -constant : -Infinity);
+    return rows.upper.push(-constant) - 1;
+  }
+
+  /** Nothing if no optimum is found in time. */
+  async solve(seconds: number): Promise<LinearSolution | undefined> {
+    const highs = await loadSolver();
+    const { columns, rows } = this;
+    if (!rows.values.every((value) => Math.abs(value) < 1e14) || !rows.upper.every((value) => Math.abs(value) < 1e14))
+      return undefined;
+    const [numCols, numRows] = [columns.cost.length, rows.upper.length];
+    const matrix = {
+      format: 'csr' as const,
+      numRows,
+      numCols,
+      starts: rows.starts,
+      indices: rows.indices,
+      values: rows.values,
+    };
+    const data = {
       numCols,
       numRows,
-      colCost: column(0, 1),
-      colLower: column(0, -numCols),
-      colUpper: column(1, highs.infinity),
-      rowLower: rows.map(() => -highs.infinity),
-      rowUpper: rows.map(({ offset }) => -offset),
-      matrix: { format: 'csr', numRows, numCols, starts, indices, values },
-    },
-    (model) => {
+      colCost: columns.cost,
+      colLower: columns.lower,
+      colUpper: columns.upper,
+      rowLower: rows.lower,
+      rowUpper: rows.upper,
+      matrix,
+    };
+    return highs.withModel(data, (model) => {
       const tolerances = { primal_feasibility_tolerance: 1e-9, dual_feasibility_tolerance: 1e-9 };
-      model.options.set({ output_flag: false, time_limit: Math.min(Math.max(seconds, 0.01), 1e6), ...tolerances });
+      model.options.set({
+        output_flag: false,
+        presolve: 'off',
+        time_limit: Math.min(Math.max(seconds, 0.01), 1e6),
+        ...tolerances,
+      });
       if (model.run().modelStatus !== highs.constants.modelStatus.optimal) return undefined;
       const { colValue, rowDual } = model.getSolution();
-      return {
-        point: widths.map((width, input) => box.lower[input] + width * colValue[input]),
-        multipliers: rows.map(({ scale }, row) => Math.max(0, -rowDual[row]) * scale),
-      };
-    },
-  );
+      return { values: colValue, multipliers: rowDual.map((dual) => -dual) };
+    });
+  }
 }

@@ -2,7 +2,7 @@ import type { Dispatch, Workspace } from '../../runtime/device.js';
 import type { Scheduler } from '../../runtime/scheduler.js';
 import type { DeviceNetwork } from '../bounds/device-network.js';
 import { ADAPTIVE, boundOf, Lanes, type LaneBound } from '../bounds/lanes.js';
-import { groupsFor, LANES, laneStart } from '../bounds/layout.js';
+import { BLOCK_WORDS, BlockField, CAP, groupsFor, LANES, laneStart } from '../bounds/layout.js';
 import { Pass, type Ascent } from '../bounds/pass.js';
 import { decodeSlope, encodeSlope } from '../proof/certificate.js';
 import type { BranchingRule, Decision, RecordedRule } from './branching.js';
@@ -87,8 +87,10 @@ export class Round {
     const used = groups * LANES * weights.dualCount;
     const duals = this.duals.subarray(0, used).fill(ADAPTIVE);
     const phases = this.phases.subarray(0, used).fill(0);
-    subdomains.forEach(({ goal, splits, duals: { slopes, multipliers, weights: gamma } }, lane) => {
+    const blocks = new Float32Array(groups * BLOCK_WORDS);
+    subdomains.forEach(({ goal, bound, splits, duals: { slopes, multipliers, weights: gamma } }, lane) => {
       const first = laneStart(lane, weights.dualCount);
+      if (bound > -CAP) blocks[Math.floor(lane / LANES) * BLOCK_WORDS + BlockField.shortfall + (lane % LANES)] = -bound;
       for (let unit = 0; unit < slopes.length; unit++) duals[first + unit * LANES] = SLOPE_OF_BYTE[slopes[unit]];
       for (let index = 0; index < splits.length; index++) {
         const unit = Math.abs(splits[index]) - 1;
@@ -101,6 +103,7 @@ export class Round {
         duals[at] = gamma[index];
       }
     });
+    device.write(buffers.blocks, blocks);
     device.write(buffers.duals, duals);
     device.write(buffers.phases, phases);
   }

@@ -181,7 +181,7 @@ export class Search {
         this.consider(task, results.candidates);
         taken.forEach((goal, lane) => {
           if (results.bound(lane).lower > 0)
-            ledger.refute(wholeBox(ledger.start(goal), goal), () => results.duals(lane));
+            ledger.refute(ledger.start(goal), () => ledger.certificateOf([], results.duals(lane)));
           else left.push(goal);
         });
         done += taken.length;

@@ -1,13 +1,19 @@
 import type { BoundedNetwork } from '../bounds/specialise.js';
-import { dualsOf } from '../proof/certificate.js';
-import { ExactBounds, minimumOf, type Limits } from '../proof/exact.js';
-import { certificateOf } from './ledger.js';
-import { minimiseLargest, type AffineRow } from './linear-program.js';
+import { dualsOf, encodeSlope, type Certificate } from '../proof/certificate.js';
+import { ExactBounds, minimumOf, slopeOf, type Limits } from '../proof/exact.js';
+import { solvePlanet } from './planet-lp.js';
 import type { SavedDuals, Subdomain } from './subdomain.js';
 
-export type LeafOutcome = { readonly refutedBy: SavedDuals } | { readonly candidate?: Float64Array };
+export interface Settlement {
+  /** What the certificate proves, derived in f64 with rigorous error terms. */
+  readonly bound: number;
+  readonly certificate: Certificate;
+  /** The same solution as far as the device's duals can express it. */
+  readonly duals: SavedDuals;
+  readonly point: Float64Array;
+}
 
-/** Decides in f64 on the host what the device cannot: margins within its allowance, and subdomains with nothing left to split. */
+/** Decides in f64 on the host what the device cannot: margins within its allowance, and bounds that its ascent does not reach. */
 export class Settler {
   private readonly exact: ExactBounds;
   private readonly unitNeurons: Int32Array;
@@ -18,45 +24,56 @@ export class Settler {
   }
 
   /** `own` holds the subdomain's limits, lower and upper of each neuron in turn, if they are not the root's. */
-  refutes({ goal, splits }: Subdomain, duals: SavedDuals, own?: Float32Array): boolean {
+  refutes(subdomain: Subdomain, certificate: Certificate, own?: Float32Array): boolean {
+    return this.boundBy(subdomain, certificate, this.limitsOf(subdomain, own)) > 0;
+  }
+
+  /** The solver only proposes coefficients; the bound is derived from them here. */
+  async solve(subdomain: Subdomain, own: Float32Array | undefined, seconds: number): Promise<Settlement | undefined> {
+    const { unitNeurons } = this;
     const { network } = this.bounded;
-    const limits = this.limitsOf(splits, own);
-    const certificate = certificateOf(this.unitNeurons, splits, duals);
+    const limits = this.limitsOf(subdomain, own);
+    const solution = await solvePlanet(network, limits, subdomain.goal.rows, seconds);
+    if (!solution) return undefined;
+    const { nu, pulls, point } = solution;
+    const weights = subdomain.goal.rows.map((row) => nu[network.starts[network.last] + row]);
+    const excess = (neuron: number): number =>
+      slopeOf(limits.lower[neuron], limits.upper[neuron], pulls[neuron], -1) * pulls[neuron] - nu[neuron];
+    const certificate = {
+      weights: Float64Array.from(weights),
+      slopes: new Uint8Array(0),
+      neurons: unitNeurons,
+      multipliers: Float64Array.from(unitNeurons, excess),
+    };
+
+    const total = weights.reduce((sum, weight) => sum + weight, 0) || 1;
+    const duals = {
+      weights: weights.map((weight) => weight / total),
+      slopes: Uint8Array.from(unitNeurons, (neuron) =>
+        encodeSlope(pulls[neuron] > 0 ? Math.min(Math.max(nu[neuron] / pulls[neuron], 0), 1) : -1),
+      ),
+      multipliers: subdomain.splits.map((split) =>
+        Math.min(Math.max(0, (Math.sign(split) * excess(unitNeurons[Math.abs(split) - 1])) / total), 2 ** 20),
+      ),
+    };
+    const bound = this.boundBy(subdomain, certificate, limits) / total;
+    return Number.isNaN(bound) ? undefined : { bound, certificate, duals, point };
+  }
+
+  private boundBy({ goal }: Subdomain, certificate: Certificate, limits: Limits): number {
+    const { network } = this.bounded;
+    if (!certificate.weights.every((weight) => weight >= 0)) return NaN;
     const objective = {
       neurons: goal.rows.map((row) => network.starts[network.last] + row),
-      coefficients: duals.weights,
+      coefficients: certificate.weights,
     };
-    const bound = this.exact.linearBound(objective, limits, dualsOf(network.neurons, this.unitNeurons, certificate));
-    return duals.weights.every((weight) => weight >= 0) && minimumOf(bound, limits) > 0;
+    return minimumOf(
+      this.exact.linearBound(objective, limits, dualsOf(network.neurons, this.unitNeurons, certificate)),
+      limits,
+    );
   }
 
-  /** On a linear subdomain an LP finds a point, or multipliers. The solver only proposes: `refutes` has the last word. */
-  async solveLeaf(subdomain: Subdomain, own: Float32Array | undefined, seconds: number): Promise<LeafOutcome> {
-    const { network } = this.bounded;
-    const { goal, splits } = subdomain;
-    const limits = this.limitsOf(splits, own);
-    const adaptive = dualsOf(network.neurons, this.unitNeurons, {});
-    const linear = (neuron: number, sign: number): AffineRow =>
-      this.exact.linearBound({ neurons: [neuron], coefficients: [sign] }, limits, adaptive);
-    const constraints = goal.rows.map((row) => linear(network.starts[network.last] + row, 1));
-    const sides = splits.map((split) => linear(this.unitNeurons[Math.abs(split) - 1], -Math.sign(split)));
-    const box = { lower: limits.lower.subarray(0, network.inputs), upper: limits.upper.subarray(0, network.inputs) };
-
-    // Where the splits contradict each other, the multipliers that show it come from treating them as goals too.
-    const solution =
-      (await minimiseLargest(constraints, sides, box, seconds)) ??
-      (await minimiseLargest([...constraints, ...sides], [], box, seconds));
-    if (!solution) return {};
-    const { multipliers, point } = solution;
-    const refutedBy = {
-      weights: multipliers.slice(0, constraints.length),
-      multipliers: multipliers.slice(constraints.length),
-      slopes: new Uint8Array(0),
-    };
-    return this.refutes(subdomain, refutedBy, own) ? { refutedBy } : { candidate: point };
-  }
-
-  private limitsOf(splits: readonly number[], own?: Float32Array): Limits {
+  private limitsOf({ splits }: Subdomain, own?: Float32Array): Limits {
     const lower = Float64Array.from(this.bounded.lower);
     const upper = Float64Array.from(this.bounded.upper);
     for (let neuron = 0; own && neuron < lower.length; neuron++) {

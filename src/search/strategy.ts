@@ -38,7 +38,7 @@ const PROBE: DescentPlan = { from: 'bound', steps: 0, firstRate: 0.1, lastRate: 
 /** Inputs are split where they are few, both outright and beside the unstable units. */
 export function chooseBranching(bounded: BoundedNetwork): Branching {
   const free = bounded.lower.subarray(0, bounded.network.inputs).filter((_, input) => !isFixed(bounded, input)).length;
-  return free <= MAX_SPLIT_INPUTS && countUnstable(bounded) > 2 * free ? 'input' : 'fsb';
+  return free <= MAX_SPLIT_INPUTS && countUnstable(bounded) > 8 * free ? 'input' : 'fsb';
 }
 
 export function roundPlan(root: Root, goals: readonly Goal[], branching: Branching, iterations?: number): RoundPlan {

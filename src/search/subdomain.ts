@@ -18,6 +18,8 @@ export interface Subdomain {
   /** The best bound known before it is bounded itself. It is proved once its bound is positive. */
   readonly bound: number;
   readonly duals: SavedDuals;
+  /** For how many generations in a row the bound has hardly risen. */
+  readonly stalls: number;
   /** unit + 1 for each ReLU that is held at z >= 0 and each curve that was split; its negative for z <= 0. */
   readonly splits: readonly number[];
   /** Where subdomains have their own ranges: the parent's lower and upper limit of each neuron in turn, and the side taken of it. */
@@ -27,7 +29,14 @@ export interface Subdomain {
 
 export function wholeBox(node: number, goal: Goal): Subdomain {
   const weights = goal.rows.map(() => 1 / goal.rows.length);
-  return { node, goal, bound: -Infinity, duals: { weights, slopes: new Uint8Array(0), multipliers: [] }, splits: [] };
+  return {
+    node,
+    goal,
+    bound: -Infinity,
+    duals: { weights, slopes: new Uint8Array(0), multipliers: [] },
+    splits: [],
+    stalls: 0,
+  };
 }
 
 const OBJECT_BYTES = 400;

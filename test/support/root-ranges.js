@@ -10,9 +10,13 @@ const ASCENT = { iterations: 2, alphaRate: 0.5, betaRate: 0, gammaRate: 0, final
 /** `[lower, upper]` of every ReLU's input and then of every output, after each method in turn has narrowed them. */
 export async function rootRanges(device, { graph, network, property }) {
   const bounded = unbounded(network, roundOutward(property.regions[0].outer), CAP);
-  const root = new Root(new Scheduler(device), new DeviceNetwork(device, network, graph.inputShape), bounded);
+  const root = new Root(
+    new Scheduler(device),
+    new DeviceNetwork(device, network, { shape: graph.inputShape }),
+    bounded,
+  );
   const outputs = Array.from({ length: property.outputCount }, (_, row) => network.starts[network.last] + row);
-  const neurons = [...network.reluNeurons(), ...outputs];
+  const neurons = [...network.unitNeurons(), ...outputs];
   const ranges = {};
   try {
     for (const [name, method] of Object.entries({ interval: 'interval', crown: 'crown', optimised: ASCENT })) {
