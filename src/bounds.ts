@@ -113,7 +113,7 @@ export async function layerBounds(
   }
 }
 
-async function boxesOf(inputs: Inputs, { nodes, output }: Graph): Promise<Box<Float64Array>[]> {
+export async function boxesOf(inputs: Inputs, { nodes, output }: Graph): Promise<Box<Float64Array>[]> {
   const inputCount = nodes[0].size;
   if (typeof inputs === 'string' || inputs instanceof Uint8Array) {
     const { regions } = await readVnnlib(inputs, { inputCount, outputCount: nodes[output].size });

@@ -9,6 +9,13 @@ export { InputError } from './errors.js';
 export type { Source } from './formats/source.js';
 export { inspect, type LayerSummary, type NetworkSummary, type NeuronStates, type PropertySummary } from './inspect.js';
 export type { DeviceOptions } from './options.js';
-export type { Branching } from './search/strategy.js';
+export type { Bounding, Branching, Strategy } from './search/strategy-options.js';
 export type { Witness } from './search/witness.js';
+export {
+  SubdomainBounder,
+  type NeuronSplit,
+  type SubdomainBound,
+  type SubdomainOptions,
+  type UnstableNeuron,
+} from './subdomains.js';
 export { verify, type Progress, type Verdict, type VerifyOptions, type VerifyResult } from './verify.js';

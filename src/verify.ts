@@ -9,24 +9,19 @@ import type { ProofWriter } from './proof/file.js';
 import type { ProofSink } from './proof/steps.js';
 import { Ledger } from './search/ledger.js';
 import { Search } from './search/search.js';
-import { BRANCHINGS, type Branching } from './search/strategy.js';
+import { BOUNDINGS, BRANCHINGS, type Branching, type Strategy } from './search/strategy-options.js';
 import type { Witness } from './search/witness.js';
 
 /** `unsat`: the property holds. `sat`: there is a counterexample. */
 export type Verdict = 'sat' | 'unsat' | 'unknown' | 'timeout';
 
-export interface VerifyOptions extends DeviceOptions {
+export interface VerifyOptions extends DeviceOptions, Strategy {
   /** In seconds, counted from the call. None by default. */
   readonly timeout?: number;
   /** Whether to look for counterexamples by gradient descent as well. On by default. */
   readonly attack?: boolean;
-  /** Chosen from the problem's structure by default. */
-  readonly branching?: Branching;
-  /** Steps of gradient ascent for each subdomain. */
-  readonly iterations?: number;
   /** The memory that open subdomains may take before the search goes depth-first, in MiB. 512 by default. */
   readonly queueMemory?: number;
-  readonly seed?: number;
   /** A path to write a proof to. The file appears only if the verdict is `unsat`. */
   readonly proof?: string;
   /** Called a few times a second while subdomains are being split. */
@@ -95,14 +90,7 @@ export async function verifyOn(
   proof?: ProofSink,
   start = performance.now(),
 ): Promise<VerifyResult> {
-  const {
-    timeout = Infinity,
-    attack = true,
-    queueMemory = DEFAULT_QUEUE_MIB,
-    seed = 0,
-    branching,
-    iterations,
-  } = options;
+  const { timeout = Infinity, attack = true, queueMemory = DEFAULT_QUEUE_MIB, seed = 0 } = options;
   const seconds = (): number => (performance.now() - start) / 1000;
   const ledger = new Ledger(proof);
   let lastProgress = performance.now();
@@ -113,9 +101,8 @@ export async function verifyOn(
   };
   const scheduler = new Scheduler(device, start + 1000 * timeout, options.signal);
   const search = new Search(scheduler, problem, ledger, {
+    ...options,
     attack,
-    branching,
-    iterations,
     seed,
     queueBytes: queueMemory * 2 ** 20,
     onRound,
@@ -142,6 +129,7 @@ function checkOptions(options: VerifyOptions): void {
   new OptionCheck(options)
     .seconds('timeout')
     .that('queueMemory', 'a positive number of MiB', (value) => typeof value === 'number' && value > 0)
+    .oneOf('bounding', BOUNDINGS)
     .oneOf('branching', BRANCHINGS)
     .wholeNumber('iterations', 0, MAX_ITERATIONS)
     .wholeNumber('seed', 0, 2 ** 32 - 1);

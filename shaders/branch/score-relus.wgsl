@@ -32,8 +32,6 @@ struct Params {
 
 // Ranks the ReLUs that the estimate says nothing about.
 const TIE_BREAK = 0x1p-10f;
-// A ReLU that crosses 0 by less of its range is unstable only by the allowance for rounding.
-const SLIVER = 0x1p-15f;
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
@@ -43,10 +41,9 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let at = dual_base + id.x;
   let pull = pulls[at];
   let range = range_at(owner, params.first_neuron * QUADS + id.x);
-  let open = (phases[at] == ZERO) & (min(-range.lower, range.upper) > SLIVER * (range.upper - range.lower));
 
   let slope = chord_slope(range);
   let z = min(max(params.primal_weight * primals[at], range.lower), range.upper);
   let gain = sqrt(max((1.0 - slope) * (range.upper - z) * slope * (z - range.lower), ZERO));
-  scores[at] = select(-ONE, max(-pull, ZERO) * gain + TIE_BREAK * abs(pull) * relu_gap(range), open);
+  scores[at] = select(-ONE, max(-pull, ZERO) * gain + TIE_BREAK * abs(pull) * relu_gap(range), can_split(range, phases[at]));
 }

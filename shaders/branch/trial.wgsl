@@ -4,7 +4,7 @@
 //   BEGIN   take the best nominee off the list and split it to z >= 0, with beta = 0
 //   SWITCH  note that child's bound and split it to z <= 0
 //   END     undo the split, and keep the candidate if its children's bounds are the best yet
-//   TAKE    instead of all that: keep the best nominee untried
+//   TAKE    instead of all that: keep the best nominee untried, with its score as its merit
 //
 //   item     a lane
 //   choices  [block][lane]
@@ -77,7 +77,9 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
   let bound = child_bounds[pair_index(id.z, id.x)];
   if (params.stage == TAKE) {
-    choices[id.z * LANES + id.x].best = Candidate(best_nominee(id.z, id.x), -CAP, -CAP, 0.0);
+    let unit = best_nominee(id.z, id.x);
+    let score = scores[(id.z * params.dual_count + u32(max(unit, 0.0))) * LANES + id.x];
+    choices[id.z * LANES + id.x].best = Candidate(unit, -CAP, -CAP, score);
     return;
   }
   var choice = choices[id.z * LANES + id.x];

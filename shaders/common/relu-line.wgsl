@@ -34,3 +34,8 @@ fn relu_line(range: Range, pull: vec4f, alpha: vec4f, phase: vec4f) -> Line {
 fn relu_gap(range: Range) -> vec4f {
   return max(-range.lower, ZERO) * chord_slope(range);
 }
+
+// A ReLU that crosses 0 by only a sliver of its range is unstable through the allowance for rounding alone.
+fn can_split(range: Range, phase: vec4f) -> vec4<bool> {
+  return (phase == ZERO) & (min(-range.lower, range.upper) > 0x1p-15 * abs(range.upper - range.lower));
+}

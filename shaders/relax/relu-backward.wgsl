@@ -22,6 +22,8 @@ struct Params {
   fixed_alpha: f32,
   // 0 for constant lines, else 1.
   slope_scale: f32,
+  // If not 0, duals are ignored and the lower line is parallel to the chord.
+  parallel: u32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -47,13 +49,15 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let pull = arena[base + id.x];
   pulls[dual_base + id.x] = pull;
 #if ${OPTIMISED}
-  let dual = duals[dual_base + id.x];
+  var dual = duals[dual_base + id.x];
   let phase = phases[dual_base + id.x];
 #else
-  let dual = vec4f(params.fixed_alpha);
+  var dual = vec4f(params.fixed_alpha);
   let phase = ZERO;
 #endif
   if (all((pull == ZERO) & (phase == ZERO))) { return; }
-  let line = relu_line(range_at(owner, first_quad + id.x), pull, dual, phase);
+  let range = range_at(owner, first_quad + id.x);
+  if (params.parallel != 0u) { dual = select(ZERO, chord_slope(range), phase == ZERO); }
+  let line = relu_line(range, pull, dual, phase);
   arena[base + id.x] = clamp(params.slope_scale * line.slope * pull - phase * dual, vec4f(-CAP), vec4f(CAP));
 }

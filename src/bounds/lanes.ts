@@ -4,7 +4,7 @@ import { kernel, type KernelFlags } from '../kernels/library.js';
 import { mostChunks } from './chunks.js';
 import type { DeviceMatrix, DeviceNetwork } from './device-network.js';
 import { EMPTY_FIELD } from './fields.js';
-import { BLOCK_WORDS, BlockField, groupsFor, LANES, QUADS, ROW_BYTES, structLaneStart } from './layout.js';
+import { BLOCK_WORDS, BlockField, CAP, groupsFor, LANES, QUADS, ROW_BYTES, structLaneStart } from './layout.js';
 import { NORMS, type Ranges } from './ranges.js';
 
 export interface LaneShape {
@@ -31,8 +31,8 @@ export interface LaneBound {
   readonly allowance: number;
 }
 
-/** A dual variable that stands for the adaptive line. */
-export const ADAPTIVE = -1;
+/** A dual variable that has not been set: it stands for the adaptive line, or for where the Planet dual starts. */
+export const ADAPTIVE = -2 * CAP;
 
 type LaneBuffer =
   | 'arena'

@@ -7,9 +7,10 @@ import type { Plug } from './linear-store.js';
 
 /**
  * The lines of lanes without duals. `first` and `second` are DROWN's two pairs. For a ReLU, `tight` is the first pair;
- * a curve's lines are shaped to be tight or constant when they are made.
+ * a curve's lines are shaped to be tight or constant when they are made. `parallel` lines, those of Wong and Kolter,
+ * also override the duals of lanes that have any.
  */
-export type Lines = 'adaptive' | 'tight' | 'constant' | 'first' | 'second';
+export type Lines = 'adaptive' | 'tight' | 'constant' | 'first' | 'second' | 'parallel';
 
 /** Adam's schedule for a run of iterations. */
 export interface Ascent {
@@ -18,6 +19,10 @@ export interface Ascent {
   /** Relative to the split neuron's coefficient. */
   readonly betaRate: number;
   readonly gammaRate: number;
+  /** For the Planet dual, relative to each neuron's coefficient. */
+  readonly planetRate?: number;
+  /** How much of its running mean of the gradient Adam keeps at each step. */
+  readonly meanDecay?: number;
   /** What is left of the rates at the last iteration. */
   readonly finalRate: number;
 }
@@ -26,12 +31,21 @@ export interface PassPlan {
   /** The layer of the lanes' targets, or their clauses, which are on the last layer. */
   readonly objective: number | 'clause';
   readonly lines?: Lines;
+  /** Whether the ReLUs' duals are those of the Planet decomposition, not slopes and multipliers. */
+  readonly planet?: boolean;
   /** Where to stop and plug in stored linear bounds. Without it, the pass goes down to the input. */
   readonly plug?: Plug;
 }
 
 const ADAM = { meanDecay: 0.6, squareDecay: 0.99 } as const;
-const RELU_ALPHA: Readonly<Record<Lines, number>> = { adaptive: ADAPTIVE, tight: 0, constant: 0, first: 0, second: 1 };
+const RELU_ALPHA: Readonly<Record<Lines, number>> = {
+  adaptive: ADAPTIVE,
+  tight: 0,
+  constant: 0,
+  first: 0,
+  second: 1,
+  parallel: ADAPTIVE,
+};
 const CURVE_ALPHA: Readonly<Record<Lines, number>> = { ...RELU_ALPHA, tight: ADAPTIVE };
 
 /** One back-substitution of a batch of lanes, the rounding-safe bound that it gives, and gradient ascent on that. */
@@ -137,10 +151,11 @@ export class Pass {
       const rate = ascent.finalRate ** (iteration / Math.max(1, ascent.iterations - 1));
       const averaging = (decay: number): number => (1 - decay) / (1 - decay ** (iteration + 1));
       const settings = {
-        mean_weight: averaging(ADAM.meanDecay),
+        mean_weight: averaging(ascent.meanDecay ?? ADAM.meanDecay),
         square_weight: averaging(ADAM.squareDecay),
         alpha_rate: rate * ascent.alphaRate,
         beta_rate: rate * ascent.betaRate,
+        planet_rate: rate * (ascent.planetRate ?? 0),
         gamma_rate: rate * ascent.gammaRate,
         alpha_steps: iteration === ascent.iterations - 1 ? SLOPE_STEPS : 0,
       };
@@ -148,7 +163,11 @@ export class Pass {
       for (let layer = 1; layer <= deepest; layer++) {
         steps.push(
           ...lanes.applyWeights(layer),
-          ...lanes.overUnits(layer, ['dual/ascend-relus', 'dual/ascend-curves'], settings),
+          ...lanes.overUnits(
+            layer,
+            [this.plan.planet ? 'dual/ascend-planet' : 'dual/ascend-relus', 'dual/ascend-curves'],
+            settings,
+          ),
         );
       }
       return weighsClause ? [...steps, lanes.overConstraints('dual/ascend-clause', settings)] : steps;
@@ -169,10 +188,11 @@ export class Pass {
 
   private relax(layer: number, lines: Lines): Dispatch[] {
     const { lanes } = this;
+    const name = this.plan.planet ? 'relax/planet-backward' : 'relax/relu-backward';
     const fixed_alpha = (lanes.network.layers[layer].curve ? CURVE_ALPHA : RELU_ALPHA)[lines];
-    const settings = { fixed_alpha, slope_scale: lines === 'constant' ? 0 : 1 };
-    return lanes.once(`relax ${layer} ${lines}`, () =>
-      lanes.overUnits(layer, ['relax/relu-backward', 'relax/curve-backward'], settings),
+    const settings = { fixed_alpha, slope_scale: lines === 'constant' ? 0 : 1, parallel: Number(lines === 'parallel') };
+    return lanes.once(`${name} ${layer} ${lines}`, () =>
+      lanes.overUnits(layer, [name, 'relax/curve-backward'], settings),
     );
   }
 

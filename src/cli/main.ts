@@ -5,7 +5,7 @@ import { DeviceError } from '../../runtime/device.js';
 import { METHODS, SLOPES } from '../bounds/method-options.js';
 import { DEVICE_CHOICES } from '../devices.js';
 import { InputError } from '../errors.js';
-import { BRANCHINGS } from '../search/strategy.js';
+import { BOUNDINGS, BRANCHINGS } from '../search/strategy-options.js';
 import type { CertifyFlags } from './certify.js';
 import { Interrupted } from './interrupt.js';
 import { fraction, fractions, number } from './numbers.js';
@@ -53,8 +53,9 @@ onDevice('verify', 'print unsat if the property holds, sat if there is a counter
   .option('--result <file>', 'write the verdict and any counterexample in the VNN-COMP format')
   .option('--proof <file>', 'write a proof for "check" if the verdict is unsat')
   .option('--no-attack', 'do not look for counterexamples by gradient descent')
-  .addOption(new Option('--bounding <method>', 'how subdomains are bounded').choices(['beta']).default('beta'))
-  .addOption(new Option('--branching <rule>', 'split inputs or neurons (default: by the problem)').choices(BRANCHINGS))
+  .addOption(new Option('--bounding <method>', 'how subdomains are bounded').choices(BOUNDINGS).default('beta'))
+  .addOption(new Option('--branching <rule>', 'how subdomains are split (default: by the problem)').choices(BRANCHINGS))
+  .option('--update-bounds', "find the later neurons' bounds again after each split")
   .option('--iterations <count>', 'steps of gradient ascent for each subdomain', number)
   .option('--queue-memory <MiB>', 'go depth-first when open subdomains take this much (default: 512)', number)
   .option('--seed <number>', "seed of the attack's restarts (default: 0)", number)

@@ -13,6 +13,8 @@ export interface Certificate {
   /** The ReLUs that were split, and their multipliers: positive where z >= 0, negative where z <= 0. */
   readonly neurons: Int32Array;
   readonly multipliers: Float64Array;
+  /** For the Planet dual, in place of slopes and multipliers: the coefficient on each neuron of the basis. Else none. */
+  readonly coefficients: Float32Array;
 }
 
 export const encodeSlope = (slope: number): number => (slope < 0 ? ADAPTIVE_SLOPE : Math.round(slope * SLOPE_STEPS));
@@ -22,10 +24,13 @@ export const decodeSlope = (byte: number): number => (byte === ADAPTIVE_SLOPE ? 
 export function dualsOf(
   neuronCount: number,
   basis: Int32Array,
-  { slopes, neurons, multipliers }: Partial<Certificate>,
+  { slopes, neurons, multipliers, coefficients }: Partial<Certificate>,
 ): Duals {
   const duals = { slopes: new Float64Array(neuronCount).fill(-1), multipliers: new Float64Array(neuronCount) };
   slopes?.forEach((byte, index) => (duals.slopes[basis[index]] = decodeSlope(byte)));
   if (multipliers) neurons?.forEach((neuron, index) => (duals.multipliers[neuron] = multipliers[index]));
-  return duals;
+  if (!coefficients?.length) return duals;
+  const given = new Float64Array(neuronCount).fill(NaN);
+  coefficients.forEach((value, index) => (given[basis[index]] = value));
+  return { ...duals, coefficients: given };
 }

@@ -90,7 +90,8 @@ export class ProofChecker {
       } else {
         const limits = limitsOf(node);
         const bound = minimumOf(this.clauseBound(region, node.clause, limits, step), limits);
-        insist(bound > 0, `leaf ${step.node} is not refuted: its bound is ${bound}`);
+        const isEmpty = limits.lower.some((least, neuron) => least > limits.upper[neuron]);
+        insist(bound > 0 || isEmpty, `leaf ${step.node} is not refuted: its bound is ${bound}`);
         this.open.delete(step.node);
         this.leaves++;
       }
@@ -176,11 +177,11 @@ export class ProofChecker {
 
   /** A bound on a non-negative sum of the clause's left sides, which is at most 0 wherever the clause is met. */
   private clauseBound(region: OpenRegion, clause: Clause, limits: Limits, certificate: Certificate): LinearBound {
-    const { weights, slopes, multipliers } = certificate;
+    const { weights, slopes, multipliers, coefficients } = certificate;
     insist(
       this.areNeurons(certificate.neurons) &&
         multipliers.length === certificate.neurons.length &&
-        (slopes.length === 0 || slopes.length === this.basis.length),
+        [slopes, coefficients].every(({ length }) => length === 0 || length === this.basis.length),
       'its slopes or multipliers are malformed',
     );
     insist(

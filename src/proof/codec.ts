@@ -18,6 +18,7 @@ const CERTIFICATE: Fields = {
   slopes: Uint8Array,
   neurons: Int32Array,
   multipliers: Float64Array,
+  coefficients: Float32Array,
 };
 
 /** A step's tag is its place in this list, and its fields are stored in this order. */

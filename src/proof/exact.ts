@@ -12,6 +12,8 @@ export interface Duals {
   readonly slopes: Float64Array;
   /** By neuron: subtracted from the coefficient of a ReLU that was split. */
   readonly multipliers: Float64Array;
+  /** By neuron: a ReLU's coefficient outright, or NaN where it follows from the above. */
+  readonly coefficients?: Float64Array;
 }
 
 /** The sum of `coefficients[i]` times the pre-activation of neuron `neurons[i]`, all in one layer. */
@@ -98,14 +100,17 @@ export class ExactBounds {
     for (let layer = top - 1; layer >= 0; layer--) {
       const { size: rows, units } = network.layers[layer];
       for (let row = 0, neuron = network.starts[layer]; row < rows; row++, neuron++) {
-        if (gross[neuron] === 0 && duals.multipliers[neuron] === 0) continue;
+        const given = duals.coefficients ? duals.coefficients[neuron] : NaN;
+        if (gross[neuron] === 0 && duals.multipliers[neuron] === 0 && !given) continue;
         const pull = pulls[neuron];
         const low = lower[neuron];
         const high = upper[neuron];
         const magnitude = Math.max(Math.abs(low), Math.abs(high));
         let nu = pull;
         if (row < units) {
-          nu = slopeOf(low, high, pull, duals.slopes[neuron]) * pull - duals.multipliers[neuron];
+          nu = Number.isNaN(given)
+            ? slopeOf(low, high, pull, duals.slopes[neuron]) * pull - duals.multipliers[neuron]
+            : given;
           const atEnds = Math.min(pull * Math.max(low, 0) - nu * low, pull * Math.max(high, 0) - nu * high);
           sums[CONSTANT] += low < 0 && high > 0 ? Math.min(atEnds, 0) : atEnds;
         }

@@ -8,6 +8,11 @@ import { Round, type RoundPlan, type RoundResults } from './round.js';
 import { Settler } from './settle.js';
 import { bytesOf, type SavedDuals, type Subdomain } from './subdomain.js';
 
+export interface SearchPlan extends RoundPlan {
+  /** Whether every subdomain that the device leaves open gets an LP. */
+  readonly alwaysLp?: boolean;
+}
+
 /** A subdomain that has been bounded and is still open. */
 interface Bounded {
   readonly subdomain: Subdomain;
@@ -32,7 +37,7 @@ export class BranchAndBound {
     private readonly scheduler: Scheduler,
     { weights, bounded }: Root,
     private readonly ledger: Ledger,
-    plan: RoundPlan,
+    plan: SearchPlan,
     queueBytes: number,
   ) {
     const { network } = bounded;
@@ -40,9 +45,8 @@ export class BranchAndBound {
     const needs = { bytesPerGroup: Round.bytesPerGroup(weights, plan) };
     this.batch = new Batch(weights.device, needs, (workspace, groups) => new Round(workspace, weights, groups, plan));
     this.settler = network.hasCurves ? undefined : new Settler(bounded);
-    this.stallsBeforeLp = this.settler
-      ? STALLS_BEFORE_LP.least + network.weights / STALLS_BEFORE_LP.connections
-      : Infinity;
+    const stalls = plan.alwaysLp ? 0 : STALLS_BEFORE_LP.least + network.weights / STALLS_BEFORE_LP.connections;
+    this.stallsBeforeLp = this.settler ? stalls : Infinity;
     this.curves = network.curveMask();
   }
 
@@ -63,14 +67,15 @@ export class BranchAndBound {
     });
     this.ledger.bounded += subdomains.length;
     const candidates: ArrayLike<number>[] = [...results.candidates];
-    for (let lane = 0; lane < subdomains.length; lane++) {
-      const open = this.unlessRefuted(subdomains[lane], results, lane);
-      if (!open) continue;
+    for (const open of subdomains.flatMap((subdomain, lane) => this.unlessRefuted(subdomain, results, lane) ?? [])) {
       const { subdomain, decision } = open;
+      const { split } = decision;
       // Splitting inputs brings its own progress, through tighter ranges.
-      const stuck = !decision.split || (decision.split.unit !== undefined && subdomain.stalls >= this.stallsBeforeLp);
-      if (stuck) candidates.push(...(await this.solveLp(open)));
-      else this.split(subdomain, decision.split, decision);
+      const stalled =
+        subdomain.stalls >= this.stallsBeforeLp && (split?.unit !== undefined || this.stallsBeforeLp === 0);
+      if (!split || stalled) candidates.push(...(await this.solveLp(open)));
+      else if (decision.candidates) await this.splitStrongly(subdomain, decision);
+      else this.split(subdomain, split, decision);
     }
     return candidates;
   }
@@ -85,7 +90,8 @@ export class BranchAndBound {
     const decision = results.decision(lane);
     if (decision.limits) ledger.tighten(node, subdomain.limits, decision.limits);
     const { lower, allowance } = results.bound(lane);
-    if (lower > 0) return void ledger.refute(node, () => ledger.certificateOf(splits, results.duals(lane)));
+    if (lower > 0 || (decision.limits && crosses(decision.limits)))
+      return void ledger.refute(node, () => ledger.certificateOf(splits, results.duals(lane)));
     const duals = results.duals(lane);
     if (lower + allowance > 0) {
       const certificate = ledger.certificateOf(splits, duals);
@@ -109,38 +115,69 @@ export class BranchAndBound {
     // The trial's bounds belong to the device's duals, and so do the children that they refute.
     const keepsDuals = !solution || split?.childBounds?.some((bound) => bound > 0);
     const bound = Math.max(subdomain.bound, solution?.bound ?? -Infinity);
-    if (split)
-      this.split(
-        { ...subdomain, bound, stalls: 0, duals: keepsDuals ? subdomain.duals : solution.duals },
-        split,
-        decision,
-      );
+    const parent = { ...subdomain, bound, stalls: 0, duals: keepsDuals ? subdomain.duals : solution.duals };
+    if (decision.candidates) await this.splitStrongly(parent, decision);
+    else if (split) this.split(parent, split, decision);
     return solution ? [solution.point] : [];
   }
 
-  private split(parent: Subdomain, { neuron, value, unit, childBounds }: Split, { limits, clipped }: Decision): void {
+  private split(parent: Subdomain, split: Split, { limits, clipped }: Decision): void {
     const { ledger, frontier } = this;
-    const { goal, duals, stalls } = parent;
-    if (limits && clipped) this.clip(parent.node, duals, limits, clipped);
-    const below = ledger.split(parent.node, neuron, value);
+    if (limits && clipped) this.clip(parent.node, parent.duals, limits, clipped);
+    const below = ledger.split(parent.node, split.neuron, split.value);
     for (let side = 0; side < 2; side++) {
-      const node = below + side;
-      const trialBound = childBounds?.[side] ?? -Infinity;
-      const splits = unit === undefined ? parent.splits : this.withSplit(parent.splits, unit, side);
-      if (trialBound > 0) {
-        ledger.bounded++;
-        ledger.refute(node, () => ledger.certificateOf(splits, duals));
+      const child = this.childOf(parent, below + side, split, side, limits);
+      if (!(child.bound > 0)) {
+        frontier.push(child);
         continue;
       }
-      const cut = limits && { limit: 2 * neuron + 1 - side, value };
-      frontier.push({ node, goal, bound: Math.max(parent.bound, trialBound), duals, stalls, splits, limits, cut });
+      ledger.bounded++;
+      ledger.refute(child.node, () => ledger.certificateOf(child.splits, child.duals));
     }
   }
 
-  /** A curve has one multiplier, however often it is split. */
-  private withSplit(splits: readonly number[], unit: number, side: number): readonly number[] {
-    if (this.curves[unit]) return splits.includes(unit + 1) ? splits : [...splits, unit + 1];
-    return [...splits, side ? unit + 1 : -unit - 1];
+  /**
+   * Bounds both children of every candidate, and takes the one that closes most of their distance from a proof. Its
+   * children start from the duals found for them, and are refuted only once the search bounds them itself.
+   */
+  private async splitStrongly(parent: Subdomain, { candidates = [], limits }: Decision): Promise<void> {
+    const waiting = candidates.flatMap((split) => [0, 1].map((side) => this.childOf(parent, 0, split, side, limits)));
+    const tried: Subdomain[] = [];
+    while (tried.length < waiting.length) {
+      const found = await this.batch.use(async (round, groups) => {
+        const children = waiting.slice(tried.length, tried.length + groups * LANES);
+        const results = await round.run(this.scheduler, children);
+        const boundOf = (lane: number): number => Math.min(Math.max(results.bound(lane).lower, parent.bound), 0);
+        return children.map((child, lane) => ({ ...child, bound: boundOf(lane), duals: results.duals(lane) }));
+      });
+      tried.push(...found);
+    }
+    const merit = (index: number): number => tried[2 * index].bound + tried[2 * index + 1].bound;
+    const best = [...candidates.keys()].reduce((first, second) => (merit(second) > merit(first) ? second : first));
+    const below = this.ledger.split(parent.node, candidates[best].neuron, candidates[best].value);
+    for (let side = 0; side < 2; side++) this.frontier.push({ ...tried[2 * best + side], node: below + side });
+  }
+
+  /** Side 0 is the part below the split's value. */
+  private childOf(parent: Subdomain, node: number, split: Split, side: number, limits?: Float32Array): Subdomain {
+    const { goal, duals, stalls } = parent;
+    const { neuron, value, unit, childBounds } = split;
+    let { splits } = parent;
+    // A curve has one multiplier, however often it is split.
+    if (unit !== undefined && !this.curves[unit]) splits = [...splits, side ? unit + 1 : -unit - 1];
+    else if (unit !== undefined && !splits.includes(unit + 1)) splits = [...splits, unit + 1];
+    const cut = limits && { limit: 2 * neuron + 1 - side, value };
+    const trialBound = childBounds?.[side] ?? -Infinity;
+    return {
+      node,
+      goal,
+      bound: trialBound > parent.bound ? trialBound : Math.min(parent.bound, 0),
+      duals,
+      stalls,
+      splits,
+      limits,
+      cut,
+    };
   }
 
   private clip(node: number, duals: SavedDuals, limits: Float32Array, clipped: Float32Array): void {
@@ -148,4 +185,10 @@ export class BranchAndBound {
     this.ledger.clip(node, duals, clipped);
     limits.set(clipped);
   }
+}
+
+/** Limits that hold for every point of a subdomain and yet cross show that it has none. */
+function crosses(limits: Float32Array): boolean {
+  for (let at = 0; at < limits.length; at += 2) if (limits[at] > limits[at + 1]) return true;
+  return false;
 }

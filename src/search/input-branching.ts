@@ -1,19 +1,15 @@
-import type { DeviceBuffer, Dispatch } from '../../runtime/device.js';
-import { Lanes } from '../bounds/lanes.js';
+import type { Lanes } from '../bounds/lanes.js';
 import { LANES, QUADS, ROW_BYTES, structLaneStart } from '../bounds/layout.js';
-import { Pass } from '../bounds/pass.js';
 import { Ranges } from '../bounds/ranges.js';
 import type { Root } from '../bounds/root.js';
 import { roundUp } from '../bounds/rounding.js';
 import type { BranchingRule, Decision, RecordedRule, Split } from './branching.js';
 import { OwnRanges } from './own-ranges.js';
+import { recordTightening, tighteningBytes } from './tightening.js';
 
 /** Beyond these, inputs are scored by the linear bound alone. */
 const MAX_TRACKED_INPUTS = 64;
 const MAX_TRACKED_UNITS = 16384;
-/** What one group's back-substitutions of hidden neurons may take; it sets how many run at once. */
-const TARGET_BYTES_PER_GROUP = 2 ** 22;
-const MAX_TARGET_SLOTS = 512;
 /** How much an input's part in the final linear bound counts beside the relaxation gaps that it causes. */
 const LINEAR_WEIGHT = 0.1;
 
@@ -22,19 +18,15 @@ export function inputBranching(root: Root): BranchingRule {
   const { weights } = root;
   const { network, dualCount } = weights;
   const tracked = network.inputs <= MAX_TRACKED_INPUTS && network.units <= MAX_TRACKED_UNITS ? network.inputs : 0;
-  const bytesPerSlot = Lanes.bytesPerBlock(weights, false);
-  const widest = network.layers.reduce((most, { units }) => Math.max(most, units), 1);
-  const fitting = Math.floor(Math.min(TARGET_BYTES_PER_GROUP / bytesPerSlot, MAX_TARGET_SLOTS) / 2);
-  const slots = 2 * Math.max(1, Math.min(widest, fitting));
   return {
-    bytesPerGroup: slots * bytesPerSlot + LANES * Ranges.bytesPerBox(weights) + 2 * tracked * dualCount * ROW_BYTES,
+    bytesPerGroup: tighteningBytes(weights) + 2 * tracked * dualCount * ROW_BYTES,
     rangesFor: (workspace, groups) => new Ranges(workspace, weights, { groups }),
-    record: (lanes) => recordRule(root, lanes, slots, tracked),
+    record: (lanes) => recordRule(root, lanes, tracked),
   };
 }
 
-function recordRule({ bounded }: Root, lanes: Lanes, slots: number, tracked: number): RecordedRule {
-  const { workspace, network, weights, ranges, shape } = lanes;
+function recordRule({ bounded }: Root, lanes: Lanes, tracked: number): RecordedRule {
+  const { workspace, network, weights } = lanes;
   const { inputs } = network;
   const curves = network.curveMask();
   const buffers = {
@@ -49,10 +41,9 @@ function recordRule({ bounded }: Root, lanes: Lanes, slots: number, tracked: num
     tracked_inputs: tracked,
     linear_weight: LINEAR_WEIGHT,
   };
-  const targets = new Lanes(workspace, weights, ranges, { groups: shape.groups, slots, optimised: false });
   const own = new OwnRanges(lanes, bounded);
   return {
-    before: recordTightening(targets, buffers.influences, tracked),
+    before: recordTightening(lanes, 1, { influences: buffers.influences, tracked_inputs: tracked }),
     after: [
       [
         lanes.record('bound/clip', inputs * QUADS, buffers),
@@ -69,35 +60,6 @@ function recordRule({ bounded }: Root, lanes: Lanes, slots: number, tracked: num
       return { split: bestSplit(clipped, scores, first, allowance), limits: own.limitsIn(contents, lane), clipped };
     },
   };
-}
-
-/** Layer by layer: interval arithmetic, then CROWN for each lane's unstable units, a window of them at a time. */
-function recordTightening(targets: Lanes, influences: DeviceBuffer, tracked: number): Dispatch[][] {
-  const { network, ranges } = targets;
-  const slots = targets.shape.slots!;
-  const stages = [ranges.activate(0)];
-  for (let layer = 1; layer <= network.last; layer++) {
-    stages.push(ranges.enclose(layer));
-    const { units, curve } = network.layers[layer];
-    const tighten = [
-      targets.record('bound/mark-idle', slots, { slots: 1 }),
-      ...(units > 0 ? new Pass(targets, { objective: layer }).bound() : []),
-      targets.record('bound/tighten', LANES, { ...targets.placeOf(layer), influences, tracked_inputs: tracked }),
-    ];
-    for (let first = 0; first < units; first += slots / 2) {
-      const window = {
-        first_neuron: network.starts[layer] + first,
-        count: Math.min(slots / 2, units - first),
-        is_curve: Number(curve !== undefined),
-      };
-      stages.push([
-        targets.record('bound/pick-unstable', LANES, { ...window, slots: 1, target_slots: slots }),
-        ...tighten,
-      ]);
-    }
-    stages.push(ranges.activate(layer));
-  }
-  return stages;
 }
 
 /**

@@ -57,6 +57,7 @@ export class Ledger {
     return {
       weights: Float64Array.from(duals.weights),
       slopes: duals.slopes,
+      coefficients: duals.coefficients ?? new Float32Array(0),
       neurons: Int32Array.from(splits, (split) => this.unitNeurons[Math.abs(split) - 1]),
       multipliers: Float64Array.from(splits, (split, index) => Math.sign(split) * (duals.multipliers[index] ?? 0)),
     };

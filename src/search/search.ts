@@ -9,15 +9,14 @@ import { Attack } from './attack.js';
 import { BranchAndBound } from './branch-and-bound.js';
 import type { Ledger } from './ledger.js';
 import { Round } from './round.js';
-import { ATTACK, chooseBranching, openingPlan, ROOT_ASCENT, roundPlan, type Branching } from './strategy.js';
+import { ATTACK, chooseBranching, openingPlan, ROOT_ASCENT, searchPlan } from './strategy.js';
+import type { Branching, Strategy } from './strategy-options.js';
 import { wholeBox } from './subdomain.js';
 import { tasksOf, type Goal, type Task } from './task.js';
 import { replay, type Witness } from './witness.js';
 
-export interface SearchSettings {
+export interface SearchSettings extends Strategy {
   readonly attack: boolean;
-  readonly branching?: Branching;
-  readonly iterations?: number;
   readonly queueBytes: number;
   readonly seed: number;
   /** Called after every round, with the open subdomains' number and a way to get their lowest bound. */
@@ -101,7 +100,7 @@ export class Search {
 
     root = this.load(specialise(root.bounded));
     await this.attack(task, root, goals, ATTACK.focused);
-    if (branching === 'fsb') {
+    if (branching !== 'input') {
       await root.tighten(ROOT_ASCENT);
       goals = await this.unrefuted(task, root, goals);
       if (goals.length === 0) return;
@@ -198,7 +197,7 @@ export class Search {
       scheduler,
       root,
       ledger,
-      roundPlan(root, goals, branching, settings.iterations),
+      searchPlan(root, goals, branching, settings),
       settings.queueBytes,
     );
     const attack = settings.attack ? new Attack(scheduler, root, ATTACK.focused.steps, settings.seed + 1) : undefined;

@@ -42,12 +42,16 @@ export class Settler {
     const certificate = {
       weights: Float64Array.from(weights),
       slopes: new Uint8Array(0),
+      coefficients: new Float32Array(0),
       neurons: unitNeurons,
       multipliers: Float64Array.from(unitNeurons, excess),
     };
 
     const total = weights.reduce((sum, weight) => sum + weight, 0) || 1;
     const duals = {
+      coefficients:
+        subdomain.duals.coefficients &&
+        Float32Array.from(unitNeurons, (neuron) => Math.min(Math.max(nu[neuron] / total, -(2 ** 20)), 2 ** 20)),
       weights: weights.map((weight) => weight / total),
       slopes: Uint8Array.from(unitNeurons, (neuron) =>
         encodeSlope(pulls[neuron] > 0 ? Math.min(Math.max(nu[neuron] / pulls[neuron], 0), 1) : -1),

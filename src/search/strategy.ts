@@ -1,15 +1,13 @@
 import type { Ascent } from '../bounds/pass.js';
 import type { Root } from '../bounds/root.js';
 import { countUnstable, isFixed, type BoundedNetwork } from '../bounds/specialise.js';
+import type { SearchPlan } from './branch-and-bound.js';
 import type { DescentPlan } from './descent.js';
 import { inputBranching } from './input-branching.js';
 import { noBranching, unitBranching } from './unit-branching.js';
 import type { RoundPlan } from './round.js';
+import type { Branching, Strategy } from './strategy-options.js';
 import type { Goal } from './task.js';
-
-export const BRANCHINGS = ['input', 'fsb'] as const;
-/** `input` halves the box; `fsb` splits units by filtered smart branching. */
-export type Branching = (typeof BRANCHINGS)[number];
 
 /** Halving a box stops paying at about this many dimensions. */
 const MAX_SPLIT_INPUTS = 16;
@@ -20,10 +18,21 @@ export const ROOT_ASCENT: Ascent = { iterations: 8, alphaRate: 0.5, betaRate: 0,
 /** For the first bound on each clause. */
 export const CLAUSE_ASCENT: Ascent = { iterations: 10, alphaRate: 0.5, betaRate: 0, gammaRate: 0.2, finalRate: 0.1 };
 
-const ASCENTS: Readonly<Record<Branching, Ascent>> = {
-  fsb: { iterations: 8, alphaRate: 0.3, betaRate: 0.25, gammaRate: 0.1, finalRate: 0.4 },
-  input: { iterations: 5, alphaRate: 0.4, betaRate: 0, gammaRate: 0.3, finalRate: 0.2 },
-};
+const ASCENTS = {
+  units: { iterations: 8, alphaRate: 0.3, betaRate: 0.25, gammaRate: 0.1, finalRate: 0.4 },
+  inputs: { iterations: 5, alphaRate: 0.4, betaRate: 0, gammaRate: 0.3, finalRate: 0.2 },
+  planet: {
+    iterations: 100,
+    alphaRate: 0.1,
+    betaRate: 0.1,
+    gammaRate: 0.05,
+    planetRate: 0.06,
+    finalRate: 0.05,
+    meanDecay: 0.8,
+  },
+} as const satisfies Record<string, Ascent>;
+
+const MOST_BOOST = 6;
 
 /** Work is in multiply-adds. */
 export const ATTACK = {
@@ -33,7 +42,7 @@ export const ATTACK = {
   share: 0.05,
 } as const;
 
-const PROBE: DescentPlan = { from: 'bound', steps: 0, firstRate: 0.1, lastRate: 0.02 };
+export const PROBE: DescentPlan = { from: 'bound', steps: 0, firstRate: 0.1, lastRate: 0.02 };
 
 /** Inputs are split where they are few, both outright and beside the unstable units. */
 export function chooseBranching(bounded: BoundedNetwork): Branching {
@@ -41,13 +50,31 @@ export function chooseBranching(bounded: BoundedNetwork): Branching {
   return free <= MAX_SPLIT_INPUTS && countUnstable(bounded) > 8 * free ? 'input' : 'fsb';
 }
 
-export function roundPlan(root: Root, goals: readonly Goal[], branching: Branching, iterations?: number): RoundPlan {
-  const ascent = { ...ASCENTS[branching], iterations: iterations ?? ASCENTS[branching].iterations };
+export function ascentFor({ bounding, iterations }: Strategy, splitsInputs = false): Ascent {
+  const usual: Ascent = ASCENTS[bounding === 'supergradient' ? 'planet' : splitsInputs ? 'inputs' : 'units'];
+  if (iterations === undefined) return bounding === 'lp' ? { ...usual, iterations: 0 } : usual;
+  // More iterations are asked for to get closer to the optimum, which takes smaller last steps and allows larger first ones.
+  const more = Math.max(1, iterations / usual.iterations);
+  const boost = usual.planetRate ? Math.min(Math.sqrt(more), MOST_BOOST) : 1;
+  return {
+    ...usual,
+    iterations,
+    planetRate: boost * (usual.planetRate ?? 0),
+    finalRate: usual.finalRate / more / boost,
+  };
+}
+
+export function searchPlan(root: Root, goals: readonly Goal[], branching: Branching, strategy: Strategy): SearchPlan {
+  const ascent = ascentFor(strategy, branching === 'input');
+  const planet = strategy.bounding === 'supergradient';
+  // A trial keeps the other duals as they are, and only slopes follow a split by themselves.
+  const trials = planet || strategy.bounding === 'lp' ? 0 : FSB_TRIALS;
+  const { updateBounds = false, seed = 0 } = strategy;
   const rule =
     branching === 'input'
       ? inputBranching(root)
-      : unitBranching(root, { trials: FSB_TRIALS, hasPrimals: ascent.iterations > 0 });
-  return { rule, ascent: forGoals(ascent, goals), probe: PROBE };
+      : unitBranching(root, { rule: branching, trials, hasPrimals: ascent.iterations > 0, updateBounds, seed });
+  return { rule, ascent: forGoals(ascent, goals), planet, alwaysLp: strategy.bounding === 'lp', probe: PROBE };
 }
 
 /** Bounds the clauses on the whole box, and splits nothing. */

@@ -8,6 +8,8 @@ export interface SavedDuals {
   readonly slopes: Uint8Array;
   /** One for each split; a split without one has 0. */
   readonly multipliers: readonly number[];
+  /** With the Planet dual, in place of `slopes` and the ReLUs' multipliers: each unit's dual variable. */
+  readonly coefficients?: Float32Array;
 }
 
 /** A part of the box in which a goal has yet to be ruled out. Siblings share their arrays. */
@@ -42,5 +44,12 @@ export function wholeBox(node: number, goal: Goal): Subdomain {
 const OBJECT_BYTES = 400;
 
 export function bytesOf({ duals, splits, limits }: Subdomain): number {
-  return OBJECT_BYTES + duals.slopes.length + 16 * splits.length + 8 * duals.weights.length + (limits?.byteLength ?? 0);
+  return (
+    OBJECT_BYTES +
+    duals.slopes.length +
+    (duals.coefficients?.byteLength ?? 0) +
+    16 * splits.length +
+    8 * duals.weights.length +
+    (limits?.byteLength ?? 0)
+  );
 }

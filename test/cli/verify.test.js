@@ -72,8 +72,8 @@ t.test('no address space gives status 1 and the cause', { skip: process.platform
 
 t.test('inspect describes the network', async (t) => {
   const { wgverify } = workingFolder(t);
-  t.match(await wgverify('inspect net.onnx sat.vnnlib'), { status: 0, stdout: /24 ReLUs.*\nproperty +boxes: 1/ });
-  t.has(JSON.parse((await wgverify('inspect net.onnx --json')).stdout), { inputShape: [1, 4], relus: 24 });
+  t.match(await wgverify('inspect net.onnx sat.vnnlib'), { status: 0, stdout: /24 activations.*\nproperty +boxes: 1/ });
+  t.has(JSON.parse((await wgverify('inspect net.onnx --json')).stdout), { inputShape: [1, 4], activations: 24 });
 });
 
 t.test('devices picks one device, and never a software adapter', async (t) => {

@@ -14,13 +14,13 @@ const random = seededRandom(5);
 
 function evaluateLayers(network, input) {
   const values = [...input];
-  network.layers.forEach(({ size, relus, bias }, layer) => {
+  network.layers.forEach(({ size, units, bias }, layer) => {
     const reader = network.rows(layer);
     for (let row = 0; layer > 0 && row < size; row++) {
       let sum = bias[row];
       const count = reader.read(row);
       for (let entry = 0; entry < count; entry++) sum += reader.weights[entry] * values[reader.columns[entry]];
-      values.push(row < relus ? Math.max(sum, 0) : sum);
+      values.push(row < units ? Math.max(sum, 0) : sum);
     }
   });
   return values.slice(network.starts[network.last]);

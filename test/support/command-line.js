@@ -17,9 +17,13 @@ const INSTANCES = {
 /** A folder with the small instances and `files`, and a shell in it where `$WGVERIFY` is the program. */
 export function workingFolder(t, files = {}) {
   const cwd = t.testdir({ ...INSTANCES, ...files });
-  const env = { ...process.env, NODE_OPTIONS: '', NODE_BINARY: process.execPath, MAIN };
+  const env = { ...process.env, NODE_BINARY: process.execPath, MAIN };
   const shell = (line) => {
-    const child = spawn('sh', ['-c', line.replace('$WGVERIFY', '"$NODE_BINARY" "$MAIN"')], { cwd, env });
+    // The test runner adds its loaders to every child's NODE_OPTIONS.
+    const child = spawn('sh', ['-c', `unset NODE_OPTIONS; ${line.replace('$WGVERIFY', '"$NODE_BINARY" "$MAIN"')}`], {
+      cwd,
+      env,
+    });
     const output = { stdout: '', stderr: '' };
     for (const stream in output) child[stream].on('data', (text) => (output[stream] += text));
     const ended = new Promise((resolve) => child.on('close', (status) => resolve({ status, ...output })));
