@@ -112,8 +112,8 @@ export class BranchAndBound {
       this.ledger.refute(subdomain.node, () => solution.certificate);
       return [];
     }
-    // The trial's bounds belong to the device's duals, and so do the children that they refute.
-    const keepsDuals = !solution || split?.childBounds?.some((bound) => bound > 0);
+    // A clipped box and a child that a trial refuted both rest on the device's duals.
+    const keepsDuals = !solution || decision.clipped || split?.childBounds?.some((bound) => bound > 0);
     const bound = Math.max(subdomain.bound, solution?.bound ?? -Infinity);
     const parent = { ...subdomain, bound, stalls: 0, duals: keepsDuals ? subdomain.duals : solution.duals };
     if (decision.candidates) await this.splitStrongly(parent, decision);

@@ -172,6 +172,7 @@ t.test('no certificate closes the side of a cut that holds the counterexamples',
     slopes: Uint8Array.of(slope),
     neurons: Int32Array.of(1),
     multipliers: Float64Array.of(multiplier),
+    coefficients: Float32Array.of(slope === 0 ? multiplier : NaN),
   });
   const opening = [
     { kind: 'region', region: 0, lower: Float32Array.of(-1), upper: Float32Array.of(1) },
