@@ -1,0 +1,56 @@
+import { join } from 'node:path';
+import { SingleBar } from 'cli-progress';
+import { INSTANCES_FILE, spec, TABLE_FILE, type SpecOptions, type SpecResult } from '../spec.js';
+import { interruptible } from './interrupt.js';
+import { refuseOverwrite } from './overwrite.js';
+import { print, table, type Flags } from './print.js';
+
+export interface SpecFlags extends Omit<SpecOptions, 'target'>, Flags {
+  readonly data: string;
+  readonly target?: string;
+}
+
+const MAX_LISTED = 10;
+
+export async function specCommand(network: string, flags: SpecFlags): Promise<void> {
+  refuseOverwrite(
+    [network, flags.data, flags.labels, flags.table].filter((path) => path !== undefined),
+    [join(flags.out, INSTANCES_FILE), flags.largest ? join(flags.out, TABLE_FILE) : undefined],
+  );
+  // Any other word is refused by `spec`.
+  const target = (/^\d+$/.test(flags.target ?? '') ? Number(flags.target) : flags.target) as SpecOptions['target'];
+  // It draws on standard error, and only on a terminal.
+  const bar = new SingleBar({ format: '{bar} {value}/{total}  {eta_formatted} left  {step}', clearOnComplete: true });
+  const onProgress: SpecOptions['onProgress'] = ({ done, total, eps }) => {
+    if (done === 0 && eps === undefined) bar.start(total, 0, { step: '' });
+    else bar.update(done, { step: eps === undefined ? '' : `trying eps ${eps}` });
+  };
+  const result = await interruptible((signal) =>
+    spec(network, flags.data, { ...flags, target, signal, onProgress }).finally(() => bar.stop()),
+  );
+  print(flags, result, describe(result, flags));
+}
+
+function describe(result: SpecResult, flags: SpecFlags): string[] {
+  const { total, properties, skipped, epsSpace, clip, pixels } = result;
+  const rows = [['properties', `${properties.length} of ${total}, listed in ${result.instances}`]];
+  for (const reason of new Set(skipped.map((sample) => sample.reason))) {
+    const indices = skipped.filter((sample) => sample.reason === reason).map(({ index }) => index);
+    const listed = [...indices.slice(0, MAX_LISTED), ...(indices.length > MAX_LISTED ? ['...'] : [])];
+    rows.push(['skipped', `${indices.length} ${reason} (${listed.join(', ')})`]);
+  }
+  const radii = properties.map(({ eps }) => eps).sort((a, b) => a - b);
+  const span = [...new Set([radii[0], radii.at(-1)])].join(' to ');
+  const clipping = clip ? `clipped to [${clip.join(', ')}]` : 'not clipped';
+  rows.push(['eps', `${span}, ${epsSpace === 'data' ? 'before' : 'after'} normalisation, ${clipping}`]);
+  rows.push(['data', pixels ? 'pixels scaled to [0, 1]' : 'values as in the file']);
+  for (const name of ['mean', 'std'] as const) {
+    const values = result[name];
+    if (values) rows.push([name, `${values.join(',')}${flags[name] ? '' : ' (the OVAL default)'}`]);
+  }
+  if (result.table !== undefined) {
+    const { mean = [0], std = [1] } = result;
+    rows.push(['table', `${result.table}; read it with --mean ${mean.join(',')} --std ${std.join(',')}`]);
+  }
+  return table(rows);
+}
