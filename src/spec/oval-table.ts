@@ -26,7 +26,7 @@ export interface OvalRow extends OvalProperty {
 
 const HEADINGS = ['Idx', 'Eps', 'prop'] as const;
 /** BSAT_KW, GSAT and the like: whether a solver found a counterexample. */
-const VERDICT_HEADING = /^[bg]?sat(_|$)/;
+const VERDICT_HEADING = /^[bg]?sat([ _-]|$)/;
 
 export async function readOvalTable(source: Source): Promise<OvalRow[]> {
   const table = new Table(await loadFile(source, 'table'));
