@@ -1,0 +1,19 @@
+import { verifyOn } from '../../dist/src/verify.js';
+import { mipPlanet } from './mip-planet.js';
+
+/** Options for `verifyOn`, except where a solver takes its place. */
+export const METHODS = {
+  default: {},
+  'beta-babsr': { branching: 'babsr' },
+  'beta-strong': { branching: 'strong' },
+  'supergradient-babsr': { bounding: 'supergradient', branching: 'babsr' },
+  'supergradient-fsb': { bounding: 'supergradient', branching: 'fsb' },
+  'lp-babsr': { bounding: 'lp', branching: 'babsr' },
+  'mip-planet': { solver: 'mip' },
+};
+
+export async function runMethod(device, problem, { solver, ...options }, timeout) {
+  const decide = solver === 'mip' ? mipPlanet : verifyOn;
+  const { verdict, reason, seconds, subdomains } = await decide(device, problem, { ...options, timeout });
+  return { verdict, reason, seconds, subdomains };
+}

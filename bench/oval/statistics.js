@@ -1,0 +1,33 @@
+const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+
+function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** An answer that came late does not count. */
+export const isSolved = ({ verdict, seconds }, timeout) =>
+  (verdict === 'sat' || verdict === 'unsat') && seconds <= timeout;
+
+/** A row for each method. `runs` maps each to its runs, on the same properties in the same order. */
+export function summarise(runs, timeout) {
+  const isSolvedByAll = (_, at) => [...runs.values()].every((own) => isSolved(own[at], timeout));
+  const subdomainsOf = (some) => (some.length > 0 ? mean(some.map((run) => run.subdomains)) : undefined);
+  return [...runs].map(([method, own]) => {
+    const times = own.map((run) => (isSolved(run, timeout) ? run.seconds : timeout));
+    const count = (holds) => own.filter(holds).length;
+    return {
+      method,
+      total: own.length,
+      mean: mean(times),
+      median: median(times),
+      geometricMean: Math.exp(mean(times.map(Math.log))),
+      common: count(isSolvedByAll),
+      commonSubdomains: subdomainsOf(own.filter(isSolvedByAll)),
+      subdomains: subdomainsOf(own),
+      timeouts: count((run) => !isSolved(run, timeout) && run.verdict !== 'unknown'),
+      unknown: count((run) => run.verdict === 'unknown'),
+      sat: count((run) => run.verdict === 'sat'),
+    };
+  });
+}
