@@ -69,6 +69,11 @@ async function runSuite(device, { name: network, properties, problemOf }, method
   return runs;
 }
 
+// A reader that has seen enough, such as `head`, is no failure.
+process.stdout.on('error', (error) => {
+  if (error.code !== 'EPIPE') throw error;
+});
+
 await new Command('node bench/oval.js')
   .requiredOption('--tables <files...>', 'OVAL tables, each as FILE or as base=FILE, wide=FILE or deep=FILE')
   .requiredOption('--out <folder>', 'for the results and the plots; a second call resumes')
