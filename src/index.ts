@@ -18,4 +18,5 @@ export {
   type SubdomainOptions,
   type UnstableNeuron,
 } from './subdomains.js';
+export { spec, type SkippedSample, type SpecOptions, type SpecResult, type WrittenProperty } from './spec.js';
 export { verify, type Progress, type Verdict, type VerifyOptions, type VerifyResult } from './verify.js';

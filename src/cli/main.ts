@@ -10,6 +10,7 @@ import type { CertifyFlags } from './certify.js';
 import { Interrupted } from './interrupt.js';
 import { fraction, fractions, number } from './numbers.js';
 import type { BoundsFlags } from './reports.js';
+import type { SpecFlags } from './spec.js';
 import { verifyCommand } from './verify.js';
 
 const Status = { failure: 1, badInput: 2 } as const;
@@ -102,6 +103,31 @@ withMethod(onDevice('certify', 'clean, PGD and verified error, or the certified 
   .action(async (network: string, flags: CertifyFlags) =>
     (await import('./certify.js')).certifyCommand(network, flags),
   );
+
+onDevice('spec', 'write a VNN-LIB robustness property for each correctly classified sample, and an instances.csv')
+  .argument(...NETWORK)
+  .requiredOption('--data <path>', 'MNIST idx, CIFAR-10 binary, CSV, .npy, .npz, or a folder of these or of PNGs')
+  .requiredOption('--out <folder>', 'where to write')
+  .option('--labels <file>', 'the labels, if they are not with the data')
+  .addOption(new Option('--split <name>', 'which part of a folder to read (default: test)').choices(['test', 'train']))
+  .option('--limit <count>', 'use only the first samples, or rows of the table', number)
+  .option('--eps <radius>', 'the radius before normalisation, with pixels in [0, 1]: 0.1 or 2/255', fraction)
+  .option('--target <class>', 'the rival class: a number, random or all (default: all)')
+  .option('--table <file>', 'an OVAL table with columns Idx, Eps (after normalisation, not clipped) and prop')
+  .option('--largest', 'bisect for the largest radius that is proved within the timeout, and write an OVAL table too')
+  .option(
+    '--mean <values>',
+    "subtracted before the network: one number, or one for each channel (a table: OVAL's)",
+    fractions,
+  )
+  .option('--std <values>', "divided by after that (a table: OVAL's)", fractions)
+  .option('--clip <low,high>', 'the valid range of the values (default: 0,1 for pixels, else none)', fractions)
+  .option('--no-clip', 'let the box leave the valid range')
+  .option('--raw', 'take whole numbers from 0 to 255 as they are, not as pixels')
+  .option('--timeout <seconds>', 'for each instance, and each step of --largest (default: 60)', number)
+  .option('--seed <number>', 'seed of random targets and of the attack (default: 0)', number)
+  .option('--force', 'replace files that are in the way')
+  .action(async (network: string, flags: SpecFlags) => (await import('./spec.js')).specCommand(network, flags));
 
 withMethod(onDevice('inspect', "describe a network and, with a property, its neurons' states on that box"), METHODS)
   .argument(...NETWORK)
