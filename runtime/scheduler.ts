@@ -9,7 +9,7 @@ const SUBMISSION_MS = 200;
 const TURN_MS = 50;
 /** The device memory that one batch may take. */
 const BATCH_BYTES = 2 ** 28;
-const GROUPS_PER_PARALLEL_GROUP = 16;
+const GROUPS_PER_PARALLEL_GROUP = { brief: 4, long: 16 } as const;
 
 /** Feeds a device in pieces that each end soon, and stops between them at the deadline or on a signal. */
 export class Scheduler {
@@ -66,6 +66,8 @@ export interface BatchNeeds {
   readonly bytesPerGroup: number;
   /** No more groups than this will ever be wanted. */
   readonly usefulGroups?: number;
+  /** For short work, where making buffers would cost more than larger batches save. */
+  readonly brief?: boolean;
 }
 
 /** Buffers and dispatches for a batch that follows the device's limits, halves when memory runs out, and stays quick. */
@@ -76,14 +78,19 @@ export class Batch<Resources> {
 
   constructor(
     private readonly device: Device,
-    { bytesPerGroup, usefulGroups = Infinity }: BatchNeeds,
+    { bytesPerGroup, usefulGroups = Infinity, brief = false }: BatchNeeds,
     private readonly build: (workspace: Workspace, groups: number) => Resources,
   ) {
     const { maxBufferBytes, parallelGroups } = device.info;
     const fitting = Math.floor(Math.min(BATCH_BYTES, maxBufferBytes) / bytesPerGroup);
     this.capacity = Math.max(
       1,
-      Math.min(fitting, usefulGroups, GROUPS_PER_PARALLEL_GROUP * parallelGroups, MAX_GRID_SIDE),
+      Math.min(
+        fitting,
+        usefulGroups,
+        GROUPS_PER_PARALLEL_GROUP[brief ? 'brief' : 'long'] * parallelGroups,
+        MAX_GRID_SIDE,
+      ),
     );
     this.quickGroups = parallelGroups;
   }

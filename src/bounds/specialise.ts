@@ -103,7 +103,13 @@ function absorbFixedInputs(
   });
 }
 
-function submatrix(map: LinearMap, rows: readonly number[], columnNumbers: Int32Array, columnCount: number): SparseMap {
+/** Some rows of a map, with its columns renumbered; those whose number is negative are dropped. */
+export function submatrix(
+  map: LinearMap,
+  rows: readonly number[],
+  columnNumbers: Int32Array,
+  columnCount: number,
+): SparseMap {
   const starts = new Int32Array(rows.length + 1);
   const expected = Math.ceil(map.entries * (rows.length / map.rows) * (columnCount / map.columns)) || 0;
   let indices = new Int32Array(expected + map.widestRow);

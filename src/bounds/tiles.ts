@@ -28,7 +28,7 @@ export interface TileSource {
   readonly bias?: Float64Array;
 }
 
-const TILE_ROWS = 4;
+export const TILE_ROWS = 4;
 const TILE_WORDS = 16;
 /** Keeps an invocation's loop well below the 65,535 steps at which llvmpipe silently ends it. */
 export const MAX_TILE_ENTRIES = 8192;
@@ -81,9 +81,12 @@ class RunStore {
   length = 0;
   private readonly known = new Map<number, number>();
 
+  /** Looking for repeats takes time, and only pays where they are likely. */
+  constructor(private readonly findsRepeats: boolean) {}
+
   add(run: Uint32Array, count: number): number {
-    const hash = hashOf(run, 0, count);
-    const earlier = this.known.get(hash);
+    const hash = this.findsRepeats ? hashOf(run, 0, count) : 0;
+    const earlier = this.findsRepeats ? this.known.get(hash) : undefined;
     if (earlier !== undefined && earlier + count <= this.length) {
       let same = 0;
       while (same < count && this.words[earlier + same] === run[same]) same++;
@@ -99,8 +102,8 @@ class RunStore {
 }
 
 class TilePacker {
-  private readonly columns = new RunStore();
-  private readonly weights = new RunStore();
+  private readonly columns = new RunStore(true);
+  private readonly weights: RunStore;
   private readonly passes: {
     rows: number[];
     firstColumn: number;
@@ -119,10 +122,11 @@ class TilePacker {
   private work = 0;
 
   constructor(private readonly source: TileSource) {
+    this.weights = new RunStore(source.reader.terms.some(({ map }) => map.kind === 'convolution'));
     this.tileColumns = new Uint32Array(TILE_ROWS * source.reader.columns.length);
     this.tileWeights = new Float32Array(TILE_ROWS * this.tileColumns.length);
     this.tileWeightBits = new Uint32Array(this.tileWeights.buffer);
-    this.slotOf = new Int32Array(source.fields.length / 4);
+    this.slotOf = new Int32Array(source.rows > 0 ? source.fields.length / 4 : 0);
     this.lastRowOf = new Int32Array(this.slotOf.length);
   }
 

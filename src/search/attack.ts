@@ -22,7 +22,7 @@ export class Attack {
     const { weights, ranges } = root;
     const bytesPerGroup = Lanes.bytesPerBlock(weights, true) + Descent.bytesPerGroup(weights.network.inputs);
     const plan: DescentPlan = { from: 'random', steps, firstRate: 0.25, lastRate: 0.25 / steps };
-    this.batch = new Batch(weights.device, { bytesPerGroup }, (workspace, groups) => {
+    this.batch = new Batch(weights.device, { bytesPerGroup, brief: true }, (workspace, groups) => {
       const lanes = new Lanes(workspace, weights, ranges, { groups, optimised: true });
       return { lanes, descent: new Descent(lanes, 'clause', plan) };
     });

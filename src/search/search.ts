@@ -1,9 +1,10 @@
 import { Batch, type Scheduler } from '../../runtime/scheduler.js';
 import { DeviceNetwork } from '../bounds/device-network.js';
+import { foldOutput } from '../bounds/fold-output.js';
 import { CAP, groupsFor, LANES } from '../bounds/layout.js';
 import { Root } from '../bounds/root.js';
 import { OutOfRange, roundOutward } from '../bounds/rounding.js';
-import { specialise, unbounded, type BoundedNetwork } from '../bounds/specialise.js';
+import { countUnstable, specialise, unbounded, type BoundedNetwork } from '../bounds/specialise.js';
 import type { Problem } from '../problem.js';
 import { Attack } from './attack.js';
 import { BranchAndBound } from './branch-and-bound.js';
@@ -37,6 +38,8 @@ class Found extends Error {
 
 /** With more tasks than this, a first sweep of attacks would cost too much of the time. */
 const MAX_TASKS_ATTACKED_FIRST = 64;
+/** Laying the network out once more pays if fewer than this part of its units are still unstable. */
+const WORTH_SPECIALISING = 0.85;
 
 /** The whole procedure for a property: attack, bound the root, then branch and bound, one task after another. */
 export class Search {
@@ -98,15 +101,15 @@ export class Search {
     let goals = await this.unrefuted(task, root, task.goals);
     if (goals.length === 0) return;
 
-    root = this.load(specialise(root.bounded));
+    root = this.load(foldOutput(specialise(root.bounded), [...new Set(goals.flatMap(({ rows }) => rows))]));
     await this.attack(task, root, goals, ATTACK.focused);
-    if (branching !== 'input') {
-      await root.tighten(ROOT_ASCENT);
+    await root.tighten(branching === 'input' ? 'interval' : ROOT_ASCENT);
+    if (countUnstable(root.bounded) < WORTH_SPECIALISING * root.bounded.network.units) {
       goals = await this.unrefuted(task, root, goals);
       if (goals.length === 0) return;
       root = this.load(specialise(root.bounded));
+      await root.tighten('interval');
     }
-    await root.tighten('interval');
     await this.branch(task, root, goals, branching);
   }
 
