@@ -8,7 +8,7 @@
 //   item     four units of one box
 //   lines    [box][unit], as in common/curve-line.wgsl
 //   outputs  [box][neuron]
-//   error    2^-18 of the values, of slope * z, and of the range's width for the tangents' slopes
+//   error    2^-18 of the values, of slope * z, and of a convex piece's width for the tangents' slopes
 //   loops    at most 400 steps
 
 ${common/lanes}
@@ -51,6 +51,8 @@ struct Arc {
 
 const SAMPLES = 17u;
 const BISECTIONS = 17u;
+// No convex piece is wider, but for tails that are level to within e^-30 from here on. Their ends stand for those.
+const WIDEST = 30.0;
 
 fn arc_at(arc: Arc, z: vec4f) -> Point {
   let point = curve_at(arc.turn * z, arc.factor, arc.bend);
@@ -63,9 +65,11 @@ fn knot_of(arc: Arc, index: u32) -> vec4f {
   return clamp(arc.turn * select(knots[0], knots[1], (index == 1u) == (arc.turn > 0.0)), arc.lower, arc.upper);
 }
 
-fn convex_minimum(arc: Arc, slope: vec4f, start: vec4f, end: vec4f) -> vec4f {
-  var low = clamp(vec4f(-30.0), start, end);
-  var high = clamp(vec4f(30.0), start, end);
+fn convex_minimum(arc: Arc, slope: vec4f, first: vec4f, last: vec4f) -> vec4f {
+  let start = clamp(vec4f(-WIDEST), first, last);
+  let end = clamp(vec4f(WIDEST), first, last);
+  var low = start;
+  var high = end;
   for (var step = 0u; step < BISECTIONS; step++) {
     let middle = clamp(0.5 * (low + high), start, end);
     let falling = arc_at(arc, middle).slope < slope;
@@ -92,7 +96,9 @@ fn intercept_of(arc: Arc, corners: array<vec4f, 4>, values: array<vec4f, 4>, slo
   }
   let scale = max(abs(arc.factor), ONE) * select(1.0, 0x1p-40f, params.curve <= PARAM_RAMP);
   let reach = max(abs(arc.lower), abs(arc.upper));
-  let size = max(abs(values[0]), abs(values[3])) + abs(slope) * reach + scale * (1.0 + arc.upper - arc.lower);
+  // The min also keeps the 1 from being added to a large end, and lost, before the other is subtracted.
+  let width = min(arc.upper - arc.lower, vec4f(WIDEST));
+  let size = max(abs(values[0]), abs(values[3])) + abs(slope) * reach + scale * (1.0 + width);
   return least - 0x1p-18 * size;
 }
 
