@@ -108,7 +108,9 @@ fn end_slopes(arc: Arc, corners: array<vec4f, 4>) -> array<vec4f, 2> {
   let right = arc_at(arc, arc.upper);
   var slopes = array<vec4f, 2>(left.slope, right.slope);
   // A shorter secant is mostly rounding noise.
-  let shortest = 0x1p-10 * (abs(arc.lower) + abs(arc.upper) + select(1.0, 0x1p-60f, params.curve <= PARAM_RAMP));
+  var shortest = 0x1p-10 * (abs(arc.lower) + abs(arc.upper) + select(1.0, 0x1p-60f, params.curve <= PARAM_RAMP));
+  // Across a kink the tangents say nothing of the chord, so there a narrow range needs it even so.
+  if (params.curve <= HARD_SWISH) { shortest = clamp(0.5 * (arc.upper - arc.lower), 0x1p-8 * shortest, shortest); }
   let start = clamp(vec4f(-8.0), arc.lower, arc.upper);
   let end = clamp(vec4f(8.0), arc.lower, arc.upper);
   for (var sample = 0u; sample < SAMPLES; sample++) {
