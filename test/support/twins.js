@@ -1,0 +1,99 @@
+/** Plain f64 versions of what the kernels compute. Vectors are over all of a layered network's neurons. */
+import { activate } from '../../dist/src/graph/activation-functions.js';
+
+export const sequence = (length, from = 0) => Array.from({ length }, (_, index) => from + index);
+export const sum = (values) => values.reduce((a, b) => a + b, 0);
+export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+export const neuronsOf = ({ layers, starts }, layer) => sequence(layers[layer].size, starts[layer]);
+
+const tables = new WeakMap();
+
+/** For each neuron: its `[source, weight]` entries, bias and layer, and if it is a unit its number and activation. */
+export function tableOf(network) {
+  const describe = ({ size, units, curve, bias }, layer) => {
+    const reader = network.rows(layer);
+    return sequence(size).map((row) => {
+      const entries = sequence(reader.read(row)).map((at) => [reader.columns[at], reader.weights[at]]);
+      if (row >= units) return { layer, entries, bias: bias[row], apply: (z) => z };
+      const apply = curve ? curveFunction(curve.name, curve.factors?.[row], curve.bends?.[row]) : (z) => Math.max(z, 0);
+      return { layer, entries, bias: bias[row], apply, curve, unit: network.unitStarts[layer] + row };
+    });
+  };
+  if (!tables.has(network)) tables.set(network, network.layers.flatMap(describe));
+  return tables.get(network);
+}
+
+export function curveFunction(name, factor, bend) {
+  const activation = { name, slopes: [factor], leaks: [factor], bends: [bend], alpha: factor };
+  return (z) => activate(activation, z, 0);
+}
+
+/** The pre-activations at a point. */
+export function evaluate(network, point) {
+  const table = tableOf(network);
+  const z = [...point];
+  for (const { entries, bias } of table.slice(network.inputs)) {
+    z.push(entries.reduce((total, [source, weight]) => total + weight * table[source].apply(z[source]), bias));
+  }
+  return z;
+}
+
+/** `lines` holds 14 numbers, as in shaders/common/curve-line.wgsl. */
+export function curveLine(lines, pull, given) {
+  const side = lines.slice(pull < 0 ? 7 : 0);
+  const alpha = given < 0 ? side[6] : given;
+  const [from, weight] = alpha < 0.5 ? [0, 2 * alpha] : [2, 2 * alpha - 1];
+  return [from, from + 1].map((at) => (1 - weight) * side[at] + weight * side[at + 2]);
+}
+
+function reluLine(lower, upper, pull, alpha, phase) {
+  if (phase !== 0) return [phase > 0 ? 1 : 0, 0];
+  if (upper <= 0 || lower >= 0) return [upper > 0 ? 1 : 0, 0];
+  if (pull < 0) return [upper / (upper - lower), (-lower * upper) / (upper - lower)];
+  return [alpha < 0 ? Number(upper > -lower) : alpha, 0];
+}
+
+/**
+ * β-CROWN in its usual form, by slopes and intercepts, for the objective given as `[neuron, coefficient]` pairs.
+ * Returns the coefficients after (`pulls`) and before (`nu`) the activations, and the bound with and without the inputs.
+ */
+export function substitute(network, box, objective, { duals = [], phases = [], betaOffset, alpha = -1 } = {}) {
+  const table = tableOf(network);
+  const pulls = new Float64Array(network.neurons);
+  const nu = new Float64Array(network.neurons);
+  const top = table[objective[0][0]].layer;
+  for (const [neuron, coefficient] of objective) nu[neuron] += coefficient;
+  let constant = 0;
+  for (let neuron = network.starts[top + 1] - 1; neuron >= 0; neuron--) {
+    const { layer, unit, curve, entries, bias } = table[neuron];
+    const [pull, lower, upper] = [pulls[neuron], box.lower[neuron], box.upper[neuron]];
+    if (layer < top && unit === undefined) nu[neuron] = pull;
+    else if (layer < top) {
+      const [dual, phase] = [duals[unit] ?? alpha, phases[unit] ?? 0];
+      const [slope, intercept] = curve
+        ? curveLine(box.lines[unit], pull, dual)
+        : reluLine(lower, upper, pull, dual, phase);
+      const beta = phase && phase * (curve ? duals[betaOffset + unit] : dual);
+      nu[neuron] = slope * pull - beta;
+      constant += pull * intercept + (curve ? Math.min(beta * lower, beta * upper) : 0);
+    }
+    constant += nu[neuron] * bias;
+    for (const [source, weight] of entries) pulls[source] += weight * nu[neuron];
+  }
+  const corner = sequence(network.inputs).map((input) => (nu[input] < 0 ? box.upper : box.lower)[input]);
+  return { pulls, nu, constant, corner, bound: constant + sum(corner.map((x, input) => nu[input] * x)) };
+}
+
+export const objectiveOf = ({ plus, minus }) => [...(plus ? [[plus, 1]] : []), ...(minus ? [[minus, -1]] : [])];
+
+/** The twin of a lane with duals of its own, whose objective is its clause. */
+export function substituteClause(network, box, lane) {
+  const gamma = (row) => lane.phases[network.units + row] * lane.duals[network.units + row];
+  const objective = neuronsOf(network, network.last).map((neuron, row) => [neuron, gamma(row)]);
+  return substitute(network, box, objective, lane);
+}
+
+/** The central difference of `f` along one coordinate. */
+export function derivative(f, point, index, step = 1e-7) {
+  return (f(point.with(index, point[index] + step)) - f(point.with(index, point[index] - step))) / (2 * step);
+}
