@@ -1,0 +1,159 @@
+import t from 'tap';
+import { CAP, LANES, QUADS } from '../../dist/src/bounds/layout.js';
+import { Pass } from '../../dist/src/bounds/pass.js';
+import { unitBranching } from '../../dist/src/search/unit-branching.js';
+import { assertNear, onRigs, Rig, testFolder } from '../support/kernel-rig.js';
+import { NETWORKS } from '../support/layered-networks.js';
+import { clamp, curveLine, sequence, substituteClause, sum, tableOf } from '../support/twins.js';
+
+const { dense, narrow, tanh } = NETWORKS;
+
+/** How far a unit's upper line lies above its lower one: at the kink, or in the middle for a curve. */
+function gapOf(network, { lower, upper, lines }, neuron) {
+  const { curve, unit } = tableOf(network)[neuron];
+  const [low, high] = [lower[neuron], upper[neuron]];
+  if (!curve) return low < 0 && high > 0 ? (-low * high) / (high - low) : 0;
+  const [above, below] = [-1, 1].map((pull) => curveLine(lines[unit], pull, -1));
+  return ((above[0] - below[0]) * (low + high)) / 2 + above[1] - below[1];
+}
+
+function unitScore(network, box, neuron, { pull, phase, primal }) {
+  const gap = gapOf(network, box, neuron);
+  if (tableOf(network)[neuron].curve) return (Math.abs(pull) * gap) / 2;
+  if (phase !== 0 || gap === 0) return -1;
+  const [lower, upper] = [box.lower[neuron], box.upper[neuron]];
+  const z = clamp(primal, lower, upper);
+  const chord = (upper * (z - lower)) / (upper - lower);
+  return Math.max(-pull, 0) * Math.sqrt(Math.max((chord - z) * chord, 0)) + (Math.abs(pull) * gap) / 1024;
+}
+
+/** The best-scored units first, each with its children's bounds and its merit. */
+function candidatesOf(network, box, state, count) {
+  const { pulls } = substituteClause(network, box, state);
+  const scored = [...network.unitNeurons()].map((neuron, unit) => ({
+    unit,
+    score: unitScore(network, box, neuron, { pull: pulls[neuron], phase: state.phases[unit], primal: 0 }),
+  }));
+  const best = scored.filter(({ score }) => score >= 0).sort((a, b) => b.score - a.score);
+  return best.slice(0, count).map(({ unit, score }) => {
+    const child = (phase) => ({ duals: state.duals.with(unit, 0), phases: state.phases.with(unit, phase) });
+    const bounds = [-1, 1].map((phase) => substituteClause(network, box, child(phase)).bound);
+    return { unit, bounds, merit: sum(bounds.map((bound) => Math.min(bound, 0))) + 2 * score };
+  });
+}
+
+testFolder(t, 'branch', {
+  'units are scored by what their relaxation costs': (t, device) =>
+    onRigs(device, { dense, tanh }, { optimised: true }, async (rig, label) => {
+      const { network, lanes, buffers } = rig;
+      const states = rig.randomDuals();
+      const [pulls, primals] = [await rig.scramble(buffers.pulls), await rig.scramble(buffers.primals)];
+      const settings = { scores: lanes.rows(rig.weights.dualCount), primal_weight: 1 };
+      await rig.run(
+        network.layers.map((_, layer) =>
+          lanes.overUnits(layer, ['branch/score-relus', 'branch/score-curves'], settings),
+        ),
+      );
+      const wanted = rig.eachLane((lane, box) =>
+        [...network.unitNeurons()].map((neuron, unit) =>
+          unitScore(network, box, neuron, {
+            pull: pulls[lane][unit],
+            phase: states[lane].phases[unit],
+            primal: primals[lane][unit],
+          }),
+        ),
+      );
+      assertNear(
+        t,
+        (await rig.get(settings.scores)).map((own) => own.slice(0, network.units)),
+        wanted,
+        label,
+      );
+    }),
+
+  'inputs are scored by their share of the gaps': (t, device) =>
+    onRigs(device, { dense, tanh }, {}, async (rig, label) => {
+      const { network, lanes, buffers } = rig;
+      const { inputs, units } = network;
+      const [neurons, curves] = [[...network.unitNeurons()], network.curveMask()];
+      const own = {
+        influences: lanes.rows(2 * inputs * rig.weights.dualCount),
+        scores: lanes.rows(2 * inputs),
+        neuron_of: rig.workspace.buffer(Uint32Array.from(neurons, (neuron, unit) => neuron + curves[unit] * 2 ** 31)),
+      };
+      const [arena, pulls] = [await rig.scramble(buffers.arena), await rig.scramble(buffers.pulls)];
+      const influences = await rig.scramble(own.influences);
+      for (const tracked_inputs of [0, inputs]) {
+        const settings = { ...own, units, tracked_inputs, linear_weight: 0.25 };
+        await rig.run([lanes.record('branch/score-inputs', inputs * QUADS, settings, { CURVE: network.hasCurves })]);
+        const wanted = rig.eachLane((lane, box) => {
+          const width = (neuron) => box.upper[neuron] - box.lower[neuron];
+          const gaps = neurons.map((neuron, unit) => Math.abs(pulls[lane][unit]) * gapOf(network, box, neuron));
+          return sequence(inputs).map((input) => {
+            const influence = (unit) =>
+              sum([0, 1].map((side) => influences[lane][(2 * unit + side) * inputs + input])) / 2;
+            const shares =
+              tracked_inputs && sum(gaps.map((gap, unit) => (gap * influence(unit)) / width(neurons[unit])));
+            return [width(input) * (Math.abs(arena[lane][input]) / 4 + shares), sum(gaps)];
+          });
+        });
+        assertNear(t, await rig.get(own.scores, 2), wanted, `${label}, ${tracked_inputs} tracked`);
+      }
+    }),
+
+  async 'each stretch nominates the first of its best'(t, device) {
+    const rig = new Rig(device, dense);
+    for (const [units, stretch] of [
+      [1, 1],
+      [17, 5],
+      [67, 3],
+    ]) {
+      const stretches = Math.ceil(units / stretch);
+      const own = { scores: rig.lanes.rows(rig.weights.dualCount), nominees: rig.lanes.rows(2 * stretches) };
+      const scores = rig.eachLane(() => sequence(rig.weights.dualCount).map(() => rig.random.pick([-1, -1, 0, 1, 2])));
+      rig.put(own.scores, scores);
+      await rig.run([rig.lanes.record('branch/nominate', stretches * QUADS, { ...own, units, stretch })]);
+      const wanted = scores.map((all) =>
+        sequence(stretches).map((index) => {
+          const best = Math.max(...all.slice(index * stretch, Math.min((index + 1) * stretch, units)));
+          return [best, best < 0 ? -1 : all.indexOf(best, index * stretch)];
+        }),
+      );
+      assertNear(t, await rig.get(own.nominees, 2), wanted, `${units} units`, 0);
+    }
+  },
+
+  async 'trials keep the best candidate, and restore the duals'(t, device) {
+    for (const [network, trials, splitShare] of [
+      [dense, 0, 0.1],
+      [dense, 3, 0.1],
+      [narrow, 3, 0.7],
+    ]) {
+      const rig = new Rig(device, network, { optimised: true });
+      await rig.propagate();
+      const states = rig.randomDuals(splitShare);
+      const pass = new Pass(rig.lanes, { objective: 'clause' });
+      const rule = unitBranching(rig, { trials, hasPrimals: false }).record(rig.lanes, pass);
+      const results = await device.run([...pass.bound(), ...rule.after.flat()], rig.groups, rule.reads(rig.groups));
+      const found = rig.eachLane((lane) => {
+        const { split } = rule.decide([new Float32Array(results[0])], lane, 0);
+        return split ? [split.unit, ...split.childBounds] : [-1, 0, 0];
+      });
+      const wanted = rig.eachLane((lane, box) => {
+        const [best] = candidatesOf(network, box, states[lane], trials || 1).sort((a, b) => b.merit - a.merit);
+        return best ? [best.unit, ...(trials ? best.bounds : [-CAP, -CAP])] : [-1, 0, 0];
+      });
+      assertNear(t, found, wanted, `${trials} trials of ${network.units} units`, 1e-3);
+      t.ok(found.slice(LANES).some(([unit]) => unit >= 0));
+      for (const name of ['duals', 'phases']) {
+        assertNear(
+          t,
+          await rig.get(rig.buffers[name]),
+          states.map((state) => state[name].map(Math.fround)),
+          name,
+          0,
+        );
+      }
+    }
+  },
+});

@@ -1,0 +1,98 @@
+import t from 'tap';
+import { Pass } from '../../dist/src/bounds/pass.js';
+import { assertNear, onRigs, testFolder } from '../support/kernel-rig.js';
+import { NETWORKS } from '../support/layered-networks.js';
+import { curveLine, objectiveOf, sequence, substitute, substituteClause, tableOf } from '../support/twins.js';
+
+const { dense, tanh } = NETWORKS;
+
+async function checkCoefficients(t, rig, twins, label) {
+  const { network, buffers } = rig;
+  assertNear(
+    t,
+    await rig.get(buffers.arena),
+    twins.map(({ nu }) => [...nu]),
+    `${label}: nu`,
+  );
+  const pulls = (await rig.get(buffers.pulls)).map((own) => own.slice(0, network.units));
+  const units = [...network.unitNeurons()];
+  assertNear(
+    t,
+    pulls,
+    twins.map((twin) => units.map((neuron) => twin.pulls[neuron])),
+    `${label}: pulls`,
+  );
+}
+
+testFolder(t, 'relax', {
+  "the outputs' ranges are the activations of the ends": (t, device) =>
+    onRigs(device, NETWORKS, {}, async (rig, label) => {
+      const wanted = rig.boxes.map(({ lower, upper }) =>
+        tableOf(rig.network).map(({ apply }, neuron) => [apply(lower[neuron]), apply(upper[neuron])]),
+      );
+      assertNear(t, await rig.records('outputs', 2), wanted, label, rig.network.hasCurves ? 1e-4 : 0);
+    }),
+
+  // curve-lines.test.js has the shared layout.
+  "each box's lines, and any mix of them, enclose its curves": (t, device) =>
+    onRigs(device, { tanh }, { makesLines: true, layouts: ['own'] }, async ({ network, boxes }, label) => {
+      const gaps = boxes.flatMap(({ lower, upper, lines }) =>
+        tableOf(network).flatMap(({ curve, unit, apply }, neuron) => {
+          if (!curve) return [];
+          const places = sequence(65).map((step) => lower[neuron] + ((upper[neuron] - lower[neuron]) * step) / 64);
+          return [1, -1].flatMap((pull) =>
+            [-1, 0, 0.3, 0.8, 1].map((alpha) => {
+              const [slope, intercept] = curveLine(lines[unit], pull, alpha);
+              return { alpha, least: Math.min(...places.map((z) => pull * (apply(z) - slope * z - intercept))) };
+            }),
+          );
+        }),
+      );
+      t.ok(
+        gaps.every(({ least }) => least >= 0),
+        `${label}: none crosses`,
+      );
+      t.ok(
+        gaps.every(({ alpha, least }) => alpha > 0 || least < 0.05),
+        `${label}: the stored ones touch`,
+      );
+    }),
+
+  'fixed lines give the coefficients of CROWN': (t, device) =>
+    onRigs(device, NETWORKS, { slots: 3 }, async (rig, label) => {
+      const objective = rig.network.last;
+      const targets = rig.aimAt(objective);
+      for (const [lines, alpha] of Object.entries({ adaptive: -1, first: 0, second: 1 })) {
+        await rig.scramble(rig.buffers.arena);
+        await rig.run(new Pass(rig.lanes, { objective, lines }).backward);
+        const twins = rig.eachLane((lane, box) => substitute(rig.network, box, objectiveOf(targets[lane]), { alpha }));
+        await checkCoefficients(t, rig, twins, `${label}, ${lines}`);
+      }
+    }),
+
+  'constant lines let nothing through a ReLU': (t, device) =>
+    onRigs(device, { dense }, {}, async (rig, label) => {
+      rig.aimAt(3);
+      await rig.run(new Pass(rig.lanes, { objective: 3, lines: 'constant' }).backward);
+      const passing = (await rig.get(rig.buffers.arena)).map(
+        (nu) => nu.slice(0, dense.starts[3]).filter(Boolean).length,
+      );
+      t.same(
+        passing,
+        rig.eachLane(() => dense.layers[2].size - dense.layers[2].units),
+        label,
+      );
+    }),
+
+  'slopes and multipliers give the coefficients of β-CROWN': (t, device) =>
+    onRigs(device, NETWORKS, { optimised: true }, async (rig, label) => {
+      const states = rig.randomDuals();
+      await rig.run(new Pass(rig.lanes, { objective: 'clause' }).backward);
+      await checkCoefficients(
+        t,
+        rig,
+        rig.eachLane((lane, box) => substituteClause(rig.network, box, states[lane])),
+        label,
+      );
+    }),
+});
