@@ -39,6 +39,8 @@ export class Bounder {
   private readonly propagation: Propagation;
   private readonly method: Method;
   private readonly slopes: Slopes;
+  /** By layer: whether no activation lies between it and the input, as after a normalisation. */
+  private readonly affine: boolean[] = [];
 
   constructor(
     scheduler: Scheduler,
@@ -49,6 +51,9 @@ export class Bounder {
   ) {
     this.method = options.method ?? 'crown';
     this.slopes = options.slopes ?? 'adaptive';
+    const { layers } = weights.network;
+    for (const { terms } of layers)
+      this.affine.push(terms.every(({ source }) => this.affine[source] && layers[source].units === 0));
     const depth = this.method === 'relaxed-crown' ? (options.depth ?? DEFAULT_DEPTH) : 1;
     const store = REACHES[this.method][0] === 'store' ? new StoreLayout(weights, depth) : undefined;
     const fitting = Math.floor(BATCH_BYTES / (Ranges.bytesPerBox(weights) + (store?.bytesPerBox ?? 0)));
@@ -111,7 +116,7 @@ export class Bounder {
     const shaping =
       this.method === 'ibp' ? 'constant' : this.hasOwnLines || this.slopes === 'adaptive' ? 'free' : this.slopes;
     const stored = this.propagation.store?.keeps(layer) ?? false;
-    const onInput = terms.every(({ source }) => source === 0);
+    const onInput = this.norm === 'inf' ? terms.every(({ source }) => source === 0) : this.affine[layer];
     const reach = stored
       ? given
       : onInput
@@ -121,7 +126,8 @@ export class Bounder {
           : 'none';
     const substitutions = onInput && reach === 'input' ? [{ lines: 'adaptive' } as const] : this.substitutions(reach);
     const complete = stored || layer === last || shaping === 'constant' || REACHES[this.method][0] === 'none';
-    return { substitutions, intersects: this.method === 'alpha-crown', complete, shaping };
+    // Hölder's inequality ignores the limits of a clipped ball, which intervals know.
+    return { substitutions, intersects: this.method === 'alpha-crown' || onInput, complete, shaping };
   }
 
   /** On the input, intervals are exact for a box, though a long row's single sum rounds more. A ball needs Hölder's inequality. */
