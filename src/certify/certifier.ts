@@ -60,7 +60,8 @@ export class Certifier {
     this.weights = new DeviceNetwork(device, lower(graph, 'curves'), { shape: graph.inputShape });
     this.classifier = new Classifier(scheduler, this.weights);
     this.bounder = new Bounder(scheduler, this.weights, method, norm, samples);
-    if (settings.attack) this.attack = new SampleAttack(scheduler, this.weights, norm, this.bounder.capacity, seed);
+    if (settings.attack)
+      this.attack = new SampleAttack(scheduler, this.weights, this.classifier, norm, this.bounder.capacity, seed);
     if (settings.completeSeconds !== undefined) this.searched = lower(graph);
   }
 

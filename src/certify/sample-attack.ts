@@ -6,6 +6,7 @@ import { LANES } from '../bounds/layout.js';
 import { Propagation } from '../bounds/propagation.js';
 import type { Norm } from '../bounds/ranges.js';
 import { Descent, lossOf, type DescentPlan } from '../search/descent.js';
+import type { Classifier } from './classifier.js';
 
 export interface Victim {
   readonly domain: Domain;
@@ -18,8 +19,6 @@ const STEPS = 40;
 const BOX_PLAN: DescentPlan = { from: 'random', steps: STEPS, firstRate: 0.25, lastRate: 0.02 };
 /** In a ball, a step is the part of the way to the point that the gradient favours most. */
 const BALL_PLAN: DescentPlan = { from: 'random', steps: STEPS, firstRate: 1, lastRate: 0.03 };
-/** How far a point may lie outside its ball for being rounded to f32, relative to the radius and to the centre. */
-const TOLERANCE = { radius: 1e-4, centre: 2 ** -22 } as const;
 
 /** PGD on a batch of samples. Each has a block, whose lanes are shared among its likeliest rival classes. */
 export class SampleAttack {
@@ -30,6 +29,7 @@ export class SampleAttack {
   constructor(
     private readonly scheduler: Scheduler,
     private readonly weights: DeviceNetwork,
+    private readonly classifier: Classifier,
     norm: Norm,
     capacity: number,
     private readonly seed: number,
@@ -42,7 +42,7 @@ export class SampleAttack {
     });
   }
 
-  /** Whether a point was found in each domain where a rival's output is at least the label's. */
+  /** Whether a point was found in each domain where the class is not the label. */
   async breaks(victims: readonly Victim[]): Promise<boolean[]> {
     const broken: boolean[] = [];
     while (broken.length < victims.length) {
@@ -78,22 +78,23 @@ export class SampleAttack {
     const successes = victims
       .flatMap((_, box) => within.map((lane) => box * LANES + lane))
       .filter((lane) => lossOf(standings, lane) <= 0);
-    const points = victims[0].domain.ball ? await descent.bestPoints(successes) : [];
-    const boxes = successes
-      .filter((lane, index) => isInBall(victims[Math.floor(lane / LANES)].domain, points[index]))
-      .map((lane) => Math.floor(lane / LANES));
-    return victims.map((_, box) => boxes.includes(box));
+    const points = successes.length > 0 ? await descent.bestPoints(successes) : [];
+    const owners = successes.map((lane) => Math.floor(lane / LANES));
+    // The descent's loss saturates on huge values, so only a change of class counts.
+    const classes = await this.classifier.predict(
+      points.map((point, at) => pulledInto(victims[owners[at]].domain, point)),
+    );
+    return victims.map(({ label }, box) => classes.some((found, at) => owners[at] === box && found !== label));
   }
 }
 
-/** A tie between two inputs' gradients can take a step in an ℓ1 ball too far. */
-function isInBall({ ball }: Domain, point: Float32Array): boolean {
-  if (!ball) return true;
+/** A tie between two inputs' gradients takes a step in an ℓ1 ball too far. */
+function pulledInto({ ball }: Domain, point: Float32Array): Float64Array {
+  if (!ball) return Float64Array.from(point);
+  const { centre, radius } = ball;
   const power = Number(ball.norm);
-  const beyondRounding = (centre: number, input: number): number =>
-    Math.max(0, Math.abs(point[input] - centre) - TOLERANCE.centre * Math.abs(centre));
-  return (
-    ball.centre.reduce((sum, centre, input) => sum + beyondRounding(centre, input) ** power, 0) ** (1 / power) <=
-    ball.radius * (1 + TOLERANCE.radius)
-  );
+  const distance =
+    centre.reduce((sum, value, input) => sum + Math.abs(point[input] - value) ** power, 0) ** (1 / power);
+  const share = distance > radius ? radius / distance : 1;
+  return centre.map((value, input) => value + share * (point[input] - value));
 }
