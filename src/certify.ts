@@ -204,7 +204,8 @@ function checkOptions(options: CertifyOptions): { complete: boolean; method: Met
   checkMethodOptions(method);
   new OptionCheck(options)
     .distance('eps')
-    .oneOf('norm', complete ? ['inf'] : NORMS)
+    .oneOf('norm', NORMS)
+    .that('norm', 'inf for the complete method, which splits boxes', (norm) => norm === 'inf' || !complete)
     .that('mean', 'a list of numbers', finite)
     .that('std', 'a list of positive numbers', (values) => finite(values) && values.every((value) => value > 0))
     .that(

@@ -25,7 +25,7 @@ export function preprocess(
   const inputs = graph.nodes[0].size;
   const classes = graph.nodes[graph.output].size;
   const values = data.shape.reduce((a, b) => a * b, 1);
-  if (values !== inputs) {
+  if (values !== inputs || hasOtherSides(graph, data)) {
     throw new InputError(
       `its samples have shape [${data.shape.join(', ')}], but the network takes [${graph.inputShape.join(', ')}]`,
       dataName,
@@ -83,6 +83,13 @@ export function preprocess(
 function isChannelsLast({ inputShape }: Graph, { isImage, shape }: Dataset): boolean {
   const fits = (wanted: readonly number[]): boolean => inputShape.slice(-3).join() === wanted.join();
   return isImage && !fits(shape) && fits([shape[1], shape[2], shape[0]]);
+}
+
+/** An image of the right size but other sides would be scrambled. A network with fewer axes takes it flattened. */
+function hasOtherSides(graph: Graph, data: Dataset): boolean {
+  const [wanted, given] = [graph.inputShape, data.shape].map((shape) => shape.filter((side) => side > 1));
+  const comparable = data.isImage && wanted.length === given.length;
+  return comparable && wanted.join() !== given.join() && !isChannelsLast(graph, data);
 }
 
 function channelFinder(
