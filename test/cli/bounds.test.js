@@ -1,0 +1,63 @@
+import t from 'tap';
+import { bounds } from '../../dist/src/index.js';
+import { workingFolder } from '../support/command-line.js';
+import { apply, buildExpression, floats, X } from '../support/onnx-models.js';
+import { halves, outputAtMost, propertyOf } from '../support/random-networks.js';
+
+t.setTimeout(120_000);
+
+/** Y_0 = 3 X_0 − 4 X_1, which is −1 at the box's centre. */
+const line = Buffer.from(buildExpression([1, 2], apply('Gemm', [X, floats([3, -4], [2, 1])])));
+const box = { lower: [0, 0], upper: [2, 2] };
+const files = {
+  'line.onnx': line,
+  'box.vnnlib': propertyOf({ box, outputs: [0] }, outputAtMost(0, 0)),
+  'halves.vnnlib': propertyOf({ box, outputs: [0] }, outputAtMost(0, 0), halves(box)),
+};
+
+function enclosesClosely(t, { lower: [least], upper: [most] }, reach, title) {
+  const spare = [-1 - reach - least, most + 1 - reach];
+  t.ok(Math.min(...spare) >= 0 && Math.max(...spare) < 1e-4, title, { least, most });
+}
+
+t.test('bounds over boxes and balls', async (t) => {
+  const { wgverify } = workingFolder(t, files);
+  const cases = [
+    ['halves.vnnlib --method relaxed-crown --depth 3 --slopes tight', 7],
+    ['box.vnnlib --eps 1/2 --norm 2', 2.5],
+    ['box.vnnlib --eps 0.5 --norm 1 --method ibp', 2],
+  ];
+  for (const [args, reach] of cases)
+    enclosesClosely(
+      t,
+      JSON.parse((await wgverify(`bounds line.onnx ${args} --device cpu --json`)).stdout),
+      reach,
+      args,
+    );
+  const { stdout } = await wgverify('bounds line.onnx box.vnnlib --device cpu');
+  t.match(stdout, /^output +lower +upper\nY_0 +-8\.0000\d* +6\.0000\d*\n$/);
+});
+
+t.test('bad usage has exit status 2', async (t) => {
+  const { wgverify } = workingFolder(t, files);
+  const cases = {
+    'box.vnnlib --norm 2': /together with eps/,
+    'box.vnnlib --eps 1/0': /such as 0.1 or 2\/255/,
+    'box.vnnlib --eps 1e12': /no bounds can be given/,
+    'sat.vnnlib': /inputs/,
+  };
+  for (const [args, stderr] of Object.entries(cases))
+    t.match(await wgverify(`bounds line.onnx ${args} --device cpu`), { status: 2, stdout: /^$/, stderr }, args);
+});
+
+t.test('the library also takes a box or a point', async (t) => {
+  const run = (inputs, options) => bounds(line, inputs, { device: 'cpu', threads: 1, ...options });
+  enclosesClosely(t, await run(box), 7, 'a box');
+  enclosesClosely(t, await run({ centre: [1, 1] }), 0, 'a point');
+  enclosesClosely(t, await run({ centre: [1, 1] }, { eps: 2 }), 14, 'a ball');
+  await t.rejects(run({ centre: [1] }), /2 inputs, but 1 were given/);
+  await t.rejects(run({ lower: [0, 1], upper: [1, 0] }), /X_1 must have finite limits/);
+  await t.rejects(run({ centre: [NaN, 0] }), /X_0 must have finite limits/);
+  await t.rejects(run(box, { depth: 2 }), /unless the method is relaxed-crown/);
+  await t.rejects(run(box, { method: 'drown', slopes: 'tight' }), /has its own lines/);
+});
