@@ -2,6 +2,7 @@ import { Frontier } from '../../runtime/frontier.js';
 import { Batch, type Scheduler } from '../../runtime/scheduler.js';
 import { LANES } from '../bounds/layout.js';
 import type { Root } from '../bounds/root.js';
+import { roundUp } from '../bounds/rounding.js';
 import type { Decision, Split } from './branching.js';
 import type { Ledger } from './ledger.js';
 import { Round, type RoundPlan, type RoundResults } from './round.js';
@@ -23,6 +24,7 @@ interface Bounded {
 const LEAST_PROGRESS = 0.01;
 /** An LP is worth its time after this many stalls, and one more for each so many connections. */
 const STALLS_BEFORE_LP = { least: 1, connections: 1000 } as const;
+const RESCUE = { stalls: 1, mostInputs: 64, narrowest: 2 ** -16 } as const;
 
 /** The search over one network's subdomains, a round at a time, lowest bound first. */
 export class BranchAndBound {
@@ -32,6 +34,7 @@ export class BranchAndBound {
   private readonly settler?: Settler;
   private readonly stallsBeforeLp: number;
   private readonly curves: Uint8Array;
+  private readonly inputs: number;
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -48,6 +51,7 @@ export class BranchAndBound {
     const stalls = plan.alwaysLp ? 0 : STALLS_BEFORE_LP.least + network.weights / STALLS_BEFORE_LP.connections;
     this.stallsBeforeLp = this.settler ? stalls : Infinity;
     this.curves = network.curveMask();
+    this.inputs = network.inputs;
   }
 
   /**
@@ -70,10 +74,12 @@ export class BranchAndBound {
     for (const open of subdomains.flatMap((subdomain, lane) => this.unlessRefuted(subdomain, results, lane) ?? [])) {
       const { subdomain, decision } = open;
       const { split } = decision;
+      const rescue = this.settler ? undefined : this.inputSplitFor(open);
       // Splitting inputs brings its own progress, through tighter ranges.
       const stalled =
         subdomain.stalls >= this.stallsBeforeLp && (split?.unit !== undefined || this.stallsBeforeLp === 0);
-      if (!split || stalled) candidates.push(...(await this.solveLp(open)));
+      if (rescue) this.split({ ...subdomain, stalls: 0 }, rescue, decision);
+      else if (!split || stalled) candidates.push(...(await this.solveLp(open)));
       else if (decision.candidates) await this.splitStrongly(subdomain, decision);
       else this.split(subdomain, split, decision);
     }
@@ -100,6 +106,19 @@ export class BranchAndBound {
     }
     const stalls = lower > (1 - LEAST_PROGRESS) * bound ? 0 : subdomain.stalls + 1;
     return { subdomain: { ...subdomain, bound: Math.max(lower, bound), duals, stalls }, decision };
+  }
+
+  /** Curves have no LP. Where splitting them has stopped helping and the inputs are few, the widest of those is halved. */
+  private inputSplitFor({ subdomain, decision: { split, limits, clipped } }: Bounded): Split | undefined {
+    if (!limits || clipped || this.inputs > RESCUE.mostInputs || (split && subdomain.stalls < RESCUE.stalls))
+      return undefined;
+    const width = (input: number): number => limits[2 * input + 1] - limits[2 * input];
+    const neuron = [...Array(this.inputs).keys()].reduce(
+      (widest, input) => (width(input) > width(widest) ? input : widest),
+      0,
+    );
+    const value = roundUp(limits[2 * neuron] + width(neuron) / 2);
+    return this.inputs > 0 && width(neuron) > RESCUE.narrowest * (1 + Math.abs(value)) ? { neuron, value } : undefined;
   }
 
   /** Where gradient ascent stalls or nothing is left to split, an LP gives the relaxation's exact bound. */

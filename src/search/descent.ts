@@ -49,7 +49,7 @@ export class Descent {
     for (let layer = network.last - 1; plan.steps > 0 && layer >= 0; layer--) {
       backward.push(...lanes.applyTransposes(layer), ...lanes.overUnits(layer, 'attack/back-propagate'));
     }
-    if (pass && ranges.norm) backward.push(...pass.minimiser());
+    if (pass && ranges.norm) backward.push(lanes.record('attack/unblock', items, buffers), ...pass.minimiser());
     this.start = lanes.record('attack/start', items, buffers, { FROM_BOUND: plan.from === 'bound' });
     this.stages = Array.from({ length: plan.steps + 1 }, (_, step) => {
       const moves = step < plan.steps;

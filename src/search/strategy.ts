@@ -47,7 +47,8 @@ export const PROBE: DescentPlan = { from: 'bound', steps: 0, firstRate: 0.1, las
 /** Inputs are split where they are few, both outright and beside the unstable units. */
 export function chooseBranching(bounded: BoundedNetwork): Branching {
   const free = bounded.lower.subarray(0, bounded.network.inputs).filter((_, input) => !isFixed(bounded, input)).length;
-  return free <= MAX_SPLIT_INPUTS && countUnstable(bounded) > 8 * free ? 'input' : 'fsb';
+  // Splitting a curve never makes it linear, so there the inputs always win.
+  return free <= MAX_SPLIT_INPUTS && (bounded.network.hasCurves || countUnstable(bounded) > 8 * free) ? 'input' : 'fsb';
 }
 
 export function ascentFor({ bounding, iterations }: Strategy, splitsInputs = false): Ascent {

@@ -219,3 +219,14 @@ t.test('what cannot be meant is refused', async (t) => {
   await t.rejects(other([1, 3], 3), refusal(/the label is 3, but the network has 3 outputs/));
   await t.rejects(other([1, 3], 1), refusal(/one output/));
 });
+
+t.test('in a clipped ℓ1 ball, PGD spends the radius on pixels that can still move', async (t) => {
+  // The rival is 3 x0 + x1 + 0.9 x2 - 3, against a constant 1.2, and x0 is at its limit.
+  const onnx = buildExpression(
+    [1, 3],
+    apply('Gemm', [X, floats([0, 0, 0, 3, 1, 0.9], [2, 3]), floats([1.2, -3])], { transB: 1 }),
+  );
+  const data = csvFile([[255, 0, 0]], () => 0);
+  t.match(await run(onnx, data, { norm: '1', eps: 1.6 }), { correct: 1, unattacked: 0 });
+  t.match(await run(onnx, data, { norm: '1', eps: 1.1 }), { correct: 1, unattacked: 1 });
+});

@@ -222,7 +222,7 @@ testFolder(t, 'bound', {
       await rig.scramble(rig.buffers.targets);
       await rig.run([
         lanes.record('bound/pick-unstable', LANES, { ...place, count, is_curve, slots: 1, target_slots: slots }),
-        lanes.record('bound/mark-idle', slots, { slots: 1 }),
+        lanes.record('bound/mark-idle', slots, { slots: 1, fields: rig.workspace.buffer(rig.weights.fields) }),
         new Pass(lanes, { objective: layer }).bound(),
         lanes.record('bound/tighten', LANES, { ...place, influences, tracked_inputs: inputs }),
       ]);

@@ -71,6 +71,43 @@ testFolder(t, 'branch', {
       );
     }),
 
+  "BaBSR's scores rest on a pass with parallel lines": (t, device) =>
+    onRigs(device, { dense }, { optimised: true }, async (rig, label) => {
+      const { network, lanes } = rig;
+      const states = rig.randomDuals(0.2);
+      const neurons = [...network.unitNeurons()];
+      const scores = lanes.rows(rig.weights.dualCount);
+      await rig.run(new Pass(lanes, { objective: 'clause', lines: 'parallel' }).backward);
+      for (const isBackup of [0, 1]) {
+        await rig.run(
+          network.layers.map((_, layer) =>
+            lanes.overUnits(layer, 'branch/score-babsr', { scores, backup_rank: isBackup * layer }),
+          ),
+        );
+        const wanted = rig.eachLane((lane, box) => {
+          const { phases, duals } = states[lane];
+          const slopes = neurons.map((neuron) => box.upper[neuron] / (box.upper[neuron] - box.lower[neuron]));
+          const parallel = duals.map((dual, unit) => (unit >= network.units ? dual : phases[unit] ? 0 : slopes[unit]));
+          const { pulls } = substituteClause(network, box, { ...states[lane], duals: parallel });
+          return neurons.map((neuron, unit) => {
+            const { bias, layer } = tableOf(network)[neuron];
+            const intercept = Math.max(-pulls[neuron], 0) * gapOf(network, box, neuron);
+            if (phases[unit] || gapOf(network, box, neuron) === 0) return -1;
+            if (isBackup) return intercept / (1 + intercept) + (intercept > 1e-4 ? layer : 0);
+            return Math.abs(
+              Math.max(...[slopes[unit] - 1, slopes[unit]].map((factor) => pulls[neuron] * bias * factor)) - intercept,
+            );
+          });
+        });
+        assertNear(
+          t,
+          (await rig.get(scores)).map((own) => own.slice(0, network.units)),
+          wanted,
+          `${label}, list ${isBackup}`,
+        );
+      }
+    }),
+
   'inputs are scored by their share of the gaps': (t, device) =>
     onRigs(device, { dense, tanh }, {}, async (rig, label) => {
       const { network, lanes, buffers } = rig;
@@ -133,7 +170,7 @@ testFolder(t, 'branch', {
       await rig.propagate();
       const states = rig.randomDuals(splitShare);
       const pass = new Pass(rig.lanes, { objective: 'clause' });
-      const rule = unitBranching(rig, { trials, hasPrimals: false }).record(rig.lanes, pass);
+      const rule = unitBranching(rig, { rule: 'fsb', trials, hasPrimals: false }).record(rig.lanes, pass);
       const results = await device.run([...pass.bound(), ...rule.after.flat()], rig.groups, rule.reads(rig.groups));
       const found = rig.eachLane((lane) => {
         const { split } = rule.decide([new Float32Array(results[0])], lane, 0);

@@ -8,6 +8,7 @@ import {
   derivative,
   neuronsOf,
   objectiveOf,
+  planetDual,
   sequence,
   substitute,
   substituteClause,
@@ -112,6 +113,32 @@ testFolder(t, 'dual', {
     });
     t.same([...kinds].sort(), ['ReLU alpha', 'ReLU beta', 'curve alpha', 'curve beta', 'gamma']);
   },
+
+  "the Planet dual's value, and its supergradient by finite differences": (t, device) =>
+    onRigs(device, { narrow, residual }, { optimised: true }, async (rig, label) => {
+      const { network, buffers } = rig;
+      const states = rig.randomDuals(0.3);
+      for (const { duals } of states) for (const unit of sequence(network.units)) duals[unit] = rig.random.floats(1)[0];
+      rig.put(
+        buffers.duals,
+        states.map(({ duals }) => duals),
+      );
+      const pass = new Pass(rig.lanes, { objective: 'clause', planet: true });
+      const valueAt = (lane, box) => (duals) => planetDual(network, box, { ...states[lane], duals }).bound;
+      assertNear(
+        t,
+        await boundsOf(rig, pass),
+        rig.eachLane((lane, box) => valueAt(lane, box)(states[lane].duals)),
+        label,
+        1e-3,
+      );
+      await rig.run(pass.ascend({ ...ASCENT, iterations: 1, planetRate: 0.1 }));
+      const found = (await rig.get(buffers.moments, 2)).map((own) => own.slice(0, network.units).map(([mean]) => mean));
+      const wanted = rig.eachLane((lane, box) =>
+        sequence(network.units).map((unit) => derivative(valueAt(lane, box), states[lane].duals, unit)),
+      );
+      assertNear(t, found, wanted, `${label}, supergradient`, 1e-4);
+    }),
 
   'ascent raises the bound, and keeps the duals legal': (t, device) =>
     onRigs(device, { dense, convolutional, residual, tanh }, { optimised: true }, async (rig, label) => {

@@ -1,4 +1,5 @@
 import t from 'tap';
+import { ADAPTIVE } from '../../dist/src/bounds/lanes.js';
 import { Pass } from '../../dist/src/bounds/pass.js';
 import { assertNear, onRigs, testFolder } from '../support/kernel-rig.js';
 import { NETWORKS } from '../support/layered-networks.js';
@@ -25,6 +26,33 @@ async function checkCoefficients(t, rig, twins, label) {
 }
 
 testFolder(t, 'relax', {
+  "the Planet dual starts from Wong and Kolter's solution": (t, device) =>
+    onRigs(device, { residual: NETWORKS.residual }, { optimised: true }, async (rig, label) => {
+      const { network, buffers } = rig;
+      const states = rig.randomDuals(0.2);
+      const neurons = [...network.unitNeurons()];
+      rig.put(
+        buffers.duals,
+        states.map(({ duals }) => duals.map((dual, unit) => (unit < network.units ? ADAPTIVE : dual))),
+      );
+      await rig.run(new Pass(rig.lanes, { objective: 'clause', planet: true }).backward);
+      const wanted = rig.eachLane((lane, box) => {
+        const { duals, phases } = states[lane];
+        const chord = (neuron) => box.upper[neuron] / (box.upper[neuron] - box.lower[neuron]);
+        const parallel = duals.map((dual, unit) =>
+          unit >= network.units ? dual : phases[unit] ? 0 : chord(neurons[unit]),
+        );
+        const { nu } = substituteClause(network, box, { ...states[lane], duals: parallel });
+        return neurons.map((neuron) => nu[neuron]);
+      });
+      assertNear(
+        t,
+        (await rig.get(buffers.duals)).map((own) => own.slice(0, network.units)),
+        wanted,
+        label,
+      );
+    }),
+
   "the outputs' ranges are the activations of the ends": (t, device) =>
     onRigs(device, NETWORKS, {}, async (rig, label) => {
       const wanted = rig.boxes.map(({ lower, upper }) =>

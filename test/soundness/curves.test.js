@@ -113,6 +113,15 @@ t.test('splitting neurons decides both sides, and splits the same one again', as
     t.equal((await verdictAt(network, MARGIN, { branching: 'fsb' })).verdict, 'sat');
     t.equal((await verdictAt(network, -MARGIN, { branching: 'fsb' })).verdict, 'unsat');
   }
+  const cancelling = networkOf([
+    [[[4], [4]], [0, 0.125], 'tanh'],
+    [[[-1, 1]], [0]],
+  ]);
+  t.equal(
+    (await verdictAt(cancelling, -MARGIN, { branching: 'fsb' })).verdict,
+    'unsat',
+    'a stalled search halves an input',
+  );
   const network = seededNetwork(7, 1, ['hardSwish', 'hardSwish']);
   const { verdict, steps } = await verdictAt(network, -MARGIN, { branching: 'fsb' });
   t.equal(verdict, 'unsat');

@@ -97,3 +97,29 @@ export function substituteClause(network, box, lane) {
 export function derivative(f, point, index, step = 1e-7) {
   return (f(point.with(index, point[index] + step)) - f(point.with(index, point[index] - step))) / (2 * step);
 }
+
+/** The Planet dual of a lane's clause. Its `duals` begin with each ReLU's coefficient, which is returned with the others as `nu`. */
+export function planetDual(network, box, { duals, phases }) {
+  const table = tableOf(network);
+  const nu = new Float64Array(network.neurons);
+  neuronsOf(network, network.last).forEach(
+    (neuron, row) => (nu[neuron] = phases[network.units + row] * duals[network.units + row]),
+  );
+  let bound = 0;
+  for (let neuron = network.neurons - 1; neuron >= 0; neuron--) {
+    const { unit, entries, bias } = table[neuron];
+    const [pull, lower, upper] = [nu[neuron], box.lower[neuron], box.upper[neuron]];
+    if (neuron < network.inputs) bound += Math.min(pull * lower, pull * upper);
+    if (unit !== undefined) {
+      nu[neuron] = duals[unit];
+      const [low, high] = [
+        phases[unit] > 0 ? Math.max(lower, 0) : lower,
+        phases[unit] < 0 ? Math.min(upper, 0) : upper,
+      ];
+      bound += Math.min(...[low, clamp(0, low, high), high].map((z) => pull * Math.max(z, 0) - nu[neuron] * z));
+    }
+    bound += nu[neuron] * bias;
+    for (const [source, weight] of entries) nu[source] += weight * nu[neuron];
+  }
+  return { nu, bound };
+}
