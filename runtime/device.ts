@@ -10,8 +10,16 @@ export interface Device {
   readonly info: DeviceInfo;
   workspace(): Workspace;
   write(buffer: DeviceBuffer, data: ArrayBufferView, byteOffset?: number): void;
-  /** One submission: runs the dispatches in order, then reads back. Rejects unless all of it took place. */
-  run(dispatches: readonly Dispatch[], groups: number, reads?: readonly Read[]): Promise<ArrayBuffer[]>;
+  /**
+   * One submission: runs the dispatches in order, then reads back. Rejects unless all of it took place.
+   * A device with `info.timer` tells `onTime` how long each dispatch took.
+   */
+  run(
+    dispatches: readonly Dispatch[],
+    groups: number,
+    reads?: readonly Read[],
+    onTime?: OnTime,
+  ): Promise<ArrayBuffer[]>;
   destroy(): void;
 }
 
@@ -23,7 +31,14 @@ export interface DeviceInfo {
   readonly maxBufferBytes: number;
   /** How many groups it takes to keep the device busy. */
   readonly parallelGroups: number;
+  /** Whether kernels may `enable subgroups`. */
+  readonly subgroups?: boolean;
+  /** How it times dispatches, if it can. */
+  readonly timer?: 'threads' | 'timestamps';
 }
+
+/** What the dispatch of that index took on one thread, over all its groups. A GPU is thread 0. */
+export type OnTime = (dispatch: number, thread: number, milliseconds: number) => void;
 
 /** Owns buffers and recorded dispatches, and frees them together. */
 export interface Workspace {

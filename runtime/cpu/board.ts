@@ -19,12 +19,17 @@ export const Word = {
   group: 35,
   slices: 36,
   failed: 37,
+  timed: 38,
 } as const;
 export const CONTROL_WORDS = 48;
 
 /** A step is a dispatch: kernel, record, items, slots. */
 export const STEP_WORDS = 4;
 export const MAX_STEPS = 4096;
+
+const TIMES_OFFSET = 4 * (CONTROL_WORDS + MAX_STEPS * STEP_WORDS);
+
+export const boardBytes = (threads: number): number => TIMES_OFFSET + 8 * threads * MAX_STEPS;
 
 export function instantiate(
   module: WebAssembly.Module,
@@ -37,13 +42,17 @@ export function instantiate(
 export class Board {
   readonly control: Int32Array;
   readonly steps: Int32Array;
+  /** [thread][step]: milliseconds spent, while `Word.timed` is set. */
+  readonly times: Float64Array;
 
   constructor(
     readonly shared: SharedArrayBuffer,
     private readonly kernel: (id: number) => KernelFunction,
+    private readonly thread = 0,
   ) {
     this.control = new Int32Array(shared, 0, CONTROL_WORDS);
-    this.steps = new Int32Array(shared, 4 * CONTROL_WORDS);
+    this.steps = new Int32Array(shared, 4 * CONTROL_WORDS, MAX_STEPS * STEP_WORDS);
+    this.times = new Float64Array(shared, TIMES_OFFSET);
   }
 
   /** Does tasks until none is unclaimed. A job's description is read after the claim, when it cannot change. */
@@ -68,12 +77,17 @@ export class Board {
   /** Runs one of `slices` equal parts of each step, for one group. */
   perform(firstStep: number, endStep: number, group: number, slice: number, slices: number): void {
     const { steps } = this;
+    const timed = this.control[Word.timed] !== 0;
     for (let at = firstStep * STEP_WORDS; at < endStep * STEP_WORDS; at += STEP_WORDS) {
       const items = steps[at + 2];
       const from = Math.floor((items * slice) / slices);
       const to = Math.floor((items * (slice + 1)) / slices);
       // Statements ahead of id.x would run even for no items.
-      if (from < to) this.kernel(steps[at])(steps[at + 1], from, to, 0, steps[at + 3], group);
+      if (from >= to) continue;
+      const kernel = this.kernel(steps[at]);
+      const start = timed ? performance.now() : 0;
+      kernel(steps[at + 1], from, to, 0, steps[at + 3], group);
+      if (timed) this.times[this.thread * MAX_STEPS + at / STEP_WORDS] += performance.now() - start;
     }
   }
 }

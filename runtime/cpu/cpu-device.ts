@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { checkedRange } from '../device.js';
-import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, Read, Workspace } from '../device.js';
+import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, OnTime, Read, Workspace } from '../device.js';
 import { bindArguments, checkGroups, type Kernel } from '../kernel.js';
 import { compile, enableRelaxedSimd } from './compile.js';
 import { Heap, type Span } from './heap.js';
@@ -46,6 +46,7 @@ export class CpuDevice implements Device {
       software: false,
       maxBufferBytes: 2 ** 30,
       parallelGroups: threads,
+      timer: 'threads',
     };
   }
 
@@ -74,10 +75,15 @@ export class CpuDevice implements Device {
     );
   }
 
-  run(dispatches: readonly Dispatch[], groups: number, reads: readonly Read[] = []): Promise<ArrayBuffer[]> {
+  run(
+    dispatches: readonly Dispatch[],
+    groups: number,
+    reads: readonly Read[] = [],
+    onTime?: OnTime,
+  ): Promise<ArrayBuffer[]> {
     const result = this.lastRun.then(async () => {
       checkGroups(groups);
-      await this.pool.run(dispatches as readonly (Dispatch & Step)[], groups);
+      await this.pool.run(dispatches as readonly (Dispatch & Step)[], groups, onTime);
       return reads.map((read) => new Uint8Array(this.view(read)).buffer);
     });
     this.lastRun = result.catch(() => undefined);

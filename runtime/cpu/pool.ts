@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { MessageChannel, Worker, type MessagePort } from 'node:worker_threads';
-import { DeviceError } from '../device.js';
-import { Board, CONTROL_WORDS, instantiate, MAX_STEPS, STEP_WORDS, Word, type KernelFunction } from './board.js';
+import { DeviceError, type OnTime } from '../device.js';
+import { Board, boardBytes, instantiate, MAX_STEPS, STEP_WORDS, Word, type KernelFunction } from './board.js';
 import type { RoundFunction } from './rounding.js';
 
 export interface Step {
@@ -33,12 +33,12 @@ export class Pool {
     private readonly threads: number,
     private readonly round?: RoundFunction,
   ) {
-    const shared = new SharedArrayBuffer(4 * (CONTROL_WORDS + MAX_STEPS * STEP_WORDS));
+    const shared = new SharedArrayBuffer(boardBytes(threads));
     this.board = new Board(shared, (id) => this.kernels[id]);
     for (let thread = 1; thread < threads; thread++) {
       const { port1, port2: modules } = new MessageChannel();
       const worker = new Worker(new URL('./worker.js', import.meta.url), {
-        workerData: { shared, memory, modules },
+        workerData: { shared, memory, modules, thread },
         transferList: [modules],
         execArgv: [],
       });
@@ -59,8 +59,9 @@ export class Pool {
    * Gives each thread whole groups, which it takes through all the steps while their data stays in its cache.
    * Groups too few to go round have each step cut into slices instead.
    */
-  async run(steps: readonly Step[], groups: number): Promise<void> {
+  async run(steps: readonly Step[], groups: number, onTime?: OnTime): Promise<void> {
     const { threads, board } = this;
+    board.control[Word.timed] = onTime ? 1 : 0;
     const whole = groups >= AMPLE_GROUPS_PER_THREAD * threads ? groups : groups - (groups % threads);
     for (let first = 0; first < steps.length; first += MAX_STEPS) {
       const part = steps.slice(first, first + MAX_STEPS);
@@ -75,6 +76,7 @@ export class Pool {
       for (let index = 0; whole < groups && index < part.length; index++) {
         if (!this.runSliced(part[index], index, whole, groups - whole)) await this.completion();
       }
+      if (onTime) this.reportTimes(first, part.length, onTime);
     }
     this.check();
   }
@@ -83,6 +85,16 @@ export class Pool {
     this.fail('the device was destroyed');
     for (const port of this.ports) port.close();
     for (const worker of this.workers) void worker.terminate();
+  }
+
+  private reportTimes(firstStep: number, steps: number, onTime: OnTime): void {
+    const { times } = this.board;
+    for (let thread = 0; thread < this.threads; thread++) {
+      for (let step = 0, at = thread * MAX_STEPS; step < steps; step++, at++) {
+        if (times[at] > 0) onTime(firstStep + step, thread, times[at]);
+        times[at] = 0;
+      }
+    }
   }
 
   private runSliced(step: Step, index: number, firstGroup: number, groups: number): boolean {

@@ -4,18 +4,23 @@ import { Board, instantiate, Word, type KernelFunction } from './board.js';
 /** Waking a sleeping thread takes longer than many jobs do, so an idle worker polls for a while first. */
 const POLLS_BEFORE_SLEEP = 50_000;
 
-const { shared, memory, modules } = workerData as {
+const { shared, memory, modules, thread } = workerData as {
   shared: SharedArrayBuffer;
   memory: WebAssembly.Memory;
   modules: MessagePort;
+  thread: number;
 };
 
 const kernels: KernelFunction[] = [];
-const board = new Board(shared, (id) => {
-  while (kernels.length <= id)
-    kernels.push(instantiate(receiveMessageOnPort(modules)!.message as WebAssembly.Module, memory));
-  return kernels[id];
-});
+const board = new Board(
+  shared,
+  (id) => {
+    while (kernels.length <= id)
+      kernels.push(instantiate(receiveMessageOnPort(modules)!.message as WebAssembly.Module, memory));
+    return kernels[id];
+  },
+  thread,
+);
 
 for (;;) {
   board.work();

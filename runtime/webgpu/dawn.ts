@@ -8,6 +8,9 @@ export type Backend = (typeof BACKENDS)[number];
 
 const SOFTWARE_DRIVERS = /swiftshader|llvmpipe|lavapipe|softpipe|basic render/i;
 const LINUX_GPU_NODES = ['/dev/dri', '/dev/nvidia0', '/dev/dxg', '/dev/mali0', '/dev/kgsl-3d0', '/dev/nvhost-gpu'];
+const OPTIONAL_FEATURES = ['subgroups', 'timestamp-query'] as const;
+/** Dawn otherwise rounds timestamps to steps that are longer than most dispatches. */
+const EXACT_TIMESTAMPS = 'disable-dawn-features=timestamp_quantization';
 const MAX_BUFFER_BYTES = 2 ** 30;
 const HARDWARE_PARALLEL_GROUPS = 256;
 const SOFTWARE_PARALLEL_GROUPS = 2;
@@ -21,7 +24,7 @@ export async function openDawn(backend: Backend): Promise<GpuDevice> {
   const { create } = await import('webgpu').catch((error: Error): never => {
     throw new DeviceError('unavailable', `Dawn does not load here: ${error.message.split('\n')[0]}`);
   });
-  const instance = create(backend === 'default' ? [] : [`backend=${backend}`]);
+  const instance = create([EXACT_TIMESTAMPS, ...(backend === 'default' ? [] : [`backend=${backend}`])]);
   const featureLevel = backend === 'opengles' ? 'compatibility' : 'core';
   const adapter = await instance.requestAdapter({
     featureLevel,
@@ -30,8 +33,9 @@ export async function openDawn(backend: Backend): Promise<GpuDevice> {
   if (!adapter) throw new DeviceError('unavailable', 'Dawn found no adapter');
 
   const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
+  const requiredFeatures = OPTIONAL_FEATURES.filter((feature) => adapter.features.has(feature));
   const handle = await adapter
-    .requestDevice({ requiredLimits: { maxBufferSize, maxStorageBufferBindingSize } })
+    .requestDevice({ requiredFeatures, requiredLimits: { maxBufferSize, maxStorageBufferBindingSize } })
     .catch((error: Error): never => {
       throw new DeviceError('unavailable', `the adapter gave no device: ${error.message}`);
     });
@@ -46,6 +50,8 @@ export async function openDawn(backend: Backend): Promise<GpuDevice> {
       software,
       maxBufferBytes: Math.min(maxBufferSize, maxStorageBufferBindingSize, MAX_BUFFER_BYTES),
       parallelGroups: software ? SOFTWARE_PARALLEL_GROUPS : HARDWARE_PARALLEL_GROUPS,
+      subgroups: requiredFeatures.includes('subgroups'),
+      timer: requiredFeatures.includes('timestamp-query') ? 'timestamps' : undefined,
     },
     instance,
   );

@@ -1,6 +1,7 @@
 import { checkedRange, DeviceError } from '../device.js';
-import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, Read, Workspace } from '../device.js';
+import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, OnTime, Read, Workspace } from '../device.js';
 import { bindArguments, checkGroups, withoutComments, type Kernel } from '../kernel.js';
+import { Timestamps } from './timestamps.js';
 
 // The values that the WebGPU specification fixes; using them keeps Dawn's constants out of the global scope.
 const Usage = { mapRead: 0x01, copySource: 0x04, copyDestination: 0x08, uniform: 0x40, storage: 0x80 } as const;
@@ -82,25 +83,46 @@ export class GpuDevice implements Device {
       this.handle.queue.writeBuffer((buffer as GpuBuffer).handle, offset, data.buffer, data.byteOffset, bytes);
   }
 
-  async run(dispatches: readonly Dispatch[], groups: number, reads: readonly Read[] = []): Promise<ArrayBuffer[]> {
+  async run(
+    dispatches: readonly Dispatch[],
+    groups: number,
+    reads: readonly Read[] = [],
+    onTime?: OnTime,
+  ): Promise<ArrayBuffer[]> {
     if (this.lost) throw this.lost;
     checkGroups(groups);
     const { handle } = this;
     const ranges = reads.map(checkedRange);
     const size = ranges.reduce((sum, [, bytes]) => sum + bytes, 4);
-    const staging = handle.createBuffer({ size, usage: Usage.mapRead | Usage.copyDestination });
+    const timestamps = onTime && this.info.timer ? new Timestamps(handle, dispatches.length) : undefined;
+    const staging = handle.createBuffer({
+      size: size + (timestamps?.bytes ?? 0),
+      usage: Usage.mapRead | Usage.copyDestination,
+    });
     const serial = ++this.serial;
     handle.queue.writeBuffer(this.serialBuffer, 0, Uint32Array.of(serial));
 
     const encoder = handle.createCommandEncoder();
-    const pass = encoder.beginComputePass();
-    for (const { kernel, items, slots, pipeline, bindGroup } of dispatches as readonly GpuDispatch[]) {
-      if (items * slots * groups === 0) continue;
+    const encode = (pass: GPUComputePassEncoder, dispatch: Dispatch): void => {
+      const { kernel, items, slots, pipeline, bindGroup } = dispatch as GpuDispatch;
+      if (items * slots * groups === 0) return;
       pass.setPipeline(pipeline);
       pass.setBindGroup(0, bindGroup);
       pass.dispatchWorkgroups(Math.ceil(items / kernel.workgroupSize), slots, groups);
+    };
+    if (timestamps) {
+      // Only passes can be timed, so each dispatch gets its own.
+      dispatches.forEach((dispatch, index) => {
+        const pass = encoder.beginComputePass({ timestampWrites: timestamps.writes(index) });
+        encode(pass, dispatch);
+        pass.end();
+      });
+      timestamps.copyTo(encoder, staging, size);
+    } else {
+      const pass = encoder.beginComputePass();
+      for (const dispatch of dispatches) encode(pass, dispatch);
+      pass.end();
     }
-    pass.end();
     const starts = [4];
     ranges.forEach(([offset, bytes], index) => {
       encoder.copyBufferToBuffer((reads[index].buffer as GpuBuffer).handle, offset, staging, starts[index], bytes);
@@ -116,9 +138,11 @@ export class GpuDevice implements Device {
       const mapped = staging.getMappedRange();
       if (new Uint32Array(mapped, 0, 1)[0] !== serial)
         throw new DeviceError('rejected', 'the GPU dropped a submission');
+      timestamps?.durations(mapped.slice(size)).forEach((milliseconds, index) => onTime?.(index, 0, milliseconds));
       return ranges.map((_, index) => mapped.slice(starts[index], starts[index + 1]));
     } finally {
       staging.destroy();
+      timestamps?.destroy();
     }
   }
 
