@@ -1,12 +1,13 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { wgsl } from 'wgsl-preprocessor/wgsl-preprocessor.js';
-import { defineKernel, type Kernel } from '../../runtime/kernel.js';
+import { defineKernel, withoutComments, type Kernel } from '../../runtime/kernel.js';
 
 /** The switches that shaders test with `#if ${NAME}`. One that is not given is off. */
 export type KernelFlags = Readonly<Record<string, boolean>>;
 
 const SHADERS = new URL('../../../shaders/', import.meta.url);
-const INCLUDE = /\$\{(common\/[\w-]+)\}/g;
+const INCLUDE = /\$\{(common\/[\w-]+|\w+\/[\w-]+\.part)\}/g;
+const GPU_ONLY = /\bvar<workgroup>|\benable\s/;
 const FLAG = /\$\{([A-Z_]+)\}/;
 
 interface Shader {
@@ -22,12 +23,14 @@ function readShader(name: string): string {
   return readFileSync(new URL(`${name}.wgsl`, SHADERS), 'utf8');
 }
 
+function withIncludes(text: string): string {
+  return text.replace(INCLUDE, (_, shared: string) => withIncludes(readShader(shared)));
+}
+
 function shader(name: string): Shader {
   const known = shaders.get(name);
   if (known) return known;
-  const parts = readShader(name)
-    .replace(INCLUDE, (_, shared: string) => readShader(shared))
-    .split(FLAG);
+  const parts = withIncludes(readShader(name)).split(FLAG);
   const [pieces, flags] = [0, 1].map((parity) => parts.filter((_, index) => index % 2 === parity));
   return shaders.set(name, { pieces, flags, variants: new Map() }).get(name)!;
 }
@@ -41,12 +44,22 @@ export function kernel(name: string, given: KernelFlags = {}): Kernel {
   return variants.get(key)!;
 }
 
-/** Every shipped kernel, with every setting of its flags. */
+/** A kernel from text that is not shipped. It may include the shared pieces; its flags are off. */
+export function kernelFromText(name: string, text: string): Kernel {
+  const pieces = withIncludes(text)
+    .split(FLAG)
+    .filter((_, index) => index % 2 === 0);
+  return defineKernel(name, wgsl(pieces, ...pieces.slice(1).map(() => false)));
+}
+
+/** Every shipped kernel that all executors run, with every setting of its flags. */
 export function allKernels(): Kernel[] {
   const names = readdirSync(SHADERS)
     .filter((folder) => folder !== 'common' && !folder.includes('.'))
     .flatMap((folder) => readdirSync(new URL(folder, SHADERS)).map((file) => `${folder}/${file.replace('.wgsl', '')}`));
-  return names.flatMap((name) => {
+  const portable = (name: string): boolean =>
+    !name.endsWith('.part') && !GPU_ONLY.test(withoutComments(readShader(name)));
+  return names.filter(portable).flatMap((name) => {
     const flags = [...new Set(shader(name).flags)];
     return Array.from({ length: 2 ** flags.length }, (_, bits) =>
       kernel(name, Object.fromEntries(flags.map((flag, index) => [flag, Boolean((bits >> index) & 1)]))),

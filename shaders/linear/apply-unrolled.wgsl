@@ -1,0 +1,40 @@
+// linear/apply.wgsl with two entries in each step of its loop, so that their loads can overlap.
+//
+//   item     a tile: 4 rows by 8 lanes, summed in registers
+//   buffers  as in linear/apply.wgsl
+//   error    as in linear/apply.wgsl
+//   loops    at most 4096 steps
+
+${linear/apply-tile.part}
+
+@compute @workgroup_size(32)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  let block = id.z * params.slots + id.y;
+  if (blocks[block].idle != 0u) { return; }
+  let base = block * params.neurons * QUADS;
+  if (id.x >= params.items) { return; }
+  let tile = params.first_tile + id.x;
+
+  var left = Sums();
+  var right = Sums();
+  var weight = tiles[tile].first_weight;
+  var entry = tiles[tile].first_column;
+  let end = entry + select(0u, tiles[tile].entries, in_reach(tile, block));
+  while (entry + 1u < end) {
+    let first = base + columns[entry];
+    let second = base + columns[entry + 1u];
+    left = plus_products(left, weights[weight], arena[first]);
+    right = plus_products(right, weights[weight], arena[first + 1u]);
+    left = plus_products(left, weights[weight + 1u], arena[second]);
+    right = plus_products(right, weights[weight + 1u], arena[second + 1u]);
+    entry += 2u;
+    weight += 2u;
+  }
+  if (entry < end) {
+    let last = base + columns[entry];
+    left = plus_products(left, weights[weight], arena[last]);
+    right = plus_products(right, weights[weight], arena[last + 1u]);
+  }
+  store(tile, block, base, left);
+  store(tile, block, base + 1u, right);
+}
