@@ -1,6 +1,8 @@
+import { existsSync } from 'node:fs';
 import { CpuDevice } from '../runtime/cpu/cpu-device.js';
 import { DeviceError, type Device } from '../runtime/device.js';
 import { BACKENDS, mayHaveGpu, openDawn, type Backend } from '../runtime/webgpu/dawn.js';
+import { tuningFile } from './kernels/choice.js';
 import { probe } from './kernels/probe.js';
 
 export const DEVICE_CHOICES = ['auto', 'gpu', 'cpu'] as const;
@@ -42,8 +44,21 @@ async function openGpu(backends: readonly Backend[], hardwareOnly: boolean): Pro
   throw new DeviceError('unavailable', `no usable GPU: ${[...problems].join('; ')}`);
 }
 
-/** Opens a device that has passed the start-up probe. */
+/** Opens a device that has passed the start-up probe, with the kernels that were tuned for it. */
 export async function openDevice(choice: DeviceChoice, threads?: number): Promise<Device> {
+  const device = await openProbed(choice, threads);
+  const file = tuningFile();
+  if (file === undefined || !existsSync(file)) return device;
+  try {
+    await (await import('./tuning/cache.js')).adoptCachedVariant(device, file);
+    return device;
+  } catch (error) {
+    device.destroy();
+    throw error;
+  }
+}
+
+async function openProbed(choice: DeviceChoice, threads?: number): Promise<Device> {
   if (choice === 'gpu') return openGpu(BACKENDS, false);
   if (choice === 'auto' && mayHaveGpu()) {
     try {
