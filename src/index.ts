@@ -1,4 +1,5 @@
 export { DeviceError, type DeviceFault } from '../runtime/device.js';
+export type { KernelProfile, Profile, Traffic } from '../runtime/profiler.js';
 export { bounds, type BoundsOptions, type BoundsResult, type Inputs } from './bounds.js';
 export type { Method, MethodOptions, Slopes } from './bounds/method-options.js';
 export type { Norm } from './bounds/ranges.js';
@@ -19,4 +20,5 @@ export {
   type UnstableNeuron,
 } from './subdomains.js';
 export { spec, type SkippedSample, type SpecOptions, type SpecResult, type WrittenProperty } from './spec.js';
+export { benchmarkKernels, type KernelOptions, type KernelReport } from './tuning/benchmark.js';
 export { verify, type Progress, type Verdict, type VerifyOptions, type VerifyResult } from './verify.js';

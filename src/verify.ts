@@ -1,4 +1,5 @@
 import { DeviceError, type Device } from '../runtime/device.js';
+import type { Profile } from '../runtime/profiler.js';
 import { Scheduler, TimedOut } from '../runtime/scheduler.js';
 import { openDevice } from './devices.js';
 import { InputError } from './errors.js';
@@ -24,6 +25,8 @@ export interface VerifyOptions extends DeviceOptions, Strategy {
   readonly queueMemory?: number;
   /** A path to write a proof to. The file appears only if the verdict is `unsat`. */
   readonly proof?: string;
+  /** Whether to time the kernels. Given a path, it also writes a Chrome trace there. */
+  readonly profile?: boolean | string;
   /** Called a few times a second while subdomains are being split. */
   readonly onProgress?: (progress: Progress) => void;
 }
@@ -53,6 +56,8 @@ export interface VerifyResult {
   /** The executor that ran, and on what. */
   readonly device: 'cpu' | 'gpu';
   readonly deviceName: string;
+  /** With the option `profile`. */
+  readonly profile?: Profile;
 }
 
 const DEFAULT_QUEUE_MIB = 512;
@@ -73,7 +78,10 @@ export async function verify(network: Source, property: Source, options: VerifyO
       const { ProofWriter } = await import('./proof/file.js');
       proof = new ProofWriter(options.proof, await fingerprintOf(network));
     }
-    const result = await verifyOn(device, problem, options, proof, start);
+    const run = (on: Device): Promise<VerifyResult> => verifyOn(on, problem, options, proof, start);
+    const result = await (options.profile
+      ? (await import('./tuning/profile.js')).profiled(device, options.profile, start, run)
+      : run(device));
     if (result.verdict === 'unsat') proof?.commit();
     return result;
   } finally {
@@ -129,6 +137,11 @@ function checkOptions(options: VerifyOptions): void {
   new OptionCheck(options)
     .seconds('timeout')
     .that('queueMemory', 'a positive number of MiB', (value) => typeof value === 'number' && value > 0)
+    .that(
+      'profile',
+      'a boolean or a path',
+      (value) => typeof value === 'boolean' || (typeof value === 'string' && value !== ''),
+    )
     .oneOf('bounding', BOUNDINGS)
     .oneOf('branching', BRANCHINGS)
     .wholeNumber('iterations', 0, MAX_ITERATIONS)

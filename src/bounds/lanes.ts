@@ -1,5 +1,6 @@
 import type { Arguments, Device, DeviceBuffer, Dispatch, Read, Workspace } from '../../runtime/device.js';
 import { CURVES, type LayeredNetwork } from '../graph/layers.js';
+import { applyKernel } from '../kernels/choice.js';
 import { kernel, type KernelFlags } from '../kernels/library.js';
 import { mostChunks } from './chunks.js';
 import type { DeviceMatrix, DeviceNetwork } from './device-network.js';
@@ -185,7 +186,10 @@ export class Lanes {
   }
 
   private apply({ buffers, passes }: DeviceMatrix): Dispatch[] {
-    return passes.map(({ first, count }) => this.record('linear/apply', count, { ...buffers, first_tile: first }));
+    const tuned = applyKernel(this.device);
+    return passes.map(({ first, count }) =>
+      this.workspace.record(tuned, { ...this.common, ...buffers, first_tile: first, items: count }),
+    );
   }
 }
 

@@ -8,6 +8,7 @@ import { InputError } from '../errors.js';
 import { BOUNDINGS, BRANCHINGS } from '../search/strategy-options.js';
 import type { CertifyFlags } from './certify.js';
 import { Interrupted } from './interrupt.js';
+import type { KernelsFlags } from './kernels.js';
 import { fraction, fractions, number } from './numbers.js';
 import type { BoundsFlags } from './reports.js';
 import type { SpecFlags } from './spec.js';
@@ -60,6 +61,7 @@ onDevice('verify', 'print unsat if the property holds, sat if there is a counter
   .option('--iterations <count>', 'steps of gradient ascent for each subdomain', number)
   .option('--queue-memory <MiB>', 'go depth-first when open subdomains take this much (default: 512)', number)
   .option('--seed <number>', "seed of the attack's restarts (default: 0)", number)
+  .option('--profile [trace]', 'print the time of each kernel, and write a Chrome trace to this file')
   .action(verifyCommand);
 
 command('check', 'derive a proof again from the original files; the exit status is 0 only if it holds')
@@ -135,6 +137,17 @@ withMethod(onDevice('inspect', "describe a network and, with a property, its neu
   .action(async (network: string, property: string | undefined, flags: BoundsFlags) =>
     (await others()).inspectCommand(network, property, flags),
   );
+
+const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+onDevice('kernels', "check and time the variants of the matrix kernel, beside the device's peaks")
+  .option(
+    '--shape <shape>',
+    'dense:256x256:2048, sparse:512x512:0.1:256 or conv:16x18x18:32x4x4:2:256; repeatable',
+    repeated,
+  )
+  .option('--variant <file>', 'check and time your own .wgsl file; repeatable', repeated)
+  .option('--tune', 'make the other commands use the fastest shipped variant on this device')
+  .action(async (flags: KernelsFlags) => (await import('./kernels.js')).kernelsCommand(flags));
 
 command('devices', 'list the devices, and say which one "auto" picks').action(async (options: { json?: boolean }) =>
   (await others()).devicesCommand(options),

@@ -14,7 +14,10 @@ const MAX_PRINTED_VALUES = 40;
 const CLEAR_LINE = '\r\x1b[K';
 
 export async function verifyCommand(network: string, property: string, flags: VerifyFlags): Promise<void> {
-  refuseOverwrite([network, property], [flags.result, flags.proof]);
+  refuseOverwrite(
+    [network, property],
+    [flags.result, flags.proof, typeof flags.profile === 'string' ? flags.profile : undefined],
+  );
   await interruptible(async (signal) => {
     // Opened before the search, so that a bad path is reported before the time is spent.
     const file = flags.result === undefined ? undefined : new AtomicFile(flags.result);
@@ -29,6 +32,7 @@ export async function verifyCommand(network: string, property: string, flags: Ve
       if (result.reason && !flags.json) console.error(`wgverify: ${result.reason}`);
       file?.write(formatResult(result.verdict, result.witness));
       file?.commit();
+      if (result.profile) console.error((await import('./profile.js')).profileLines(result.profile).join('\n'));
     } finally {
       file?.discard();
     }
