@@ -53,7 +53,7 @@ export function runCommand(args, env = process.env) {
   const start = performance.now();
   const run = spawnSync(
     process.execPath,
-    ['--import', reportMemory, fromRoot('dist/src/cli/main.js'), ...args, '--json'],
+    ['--import', reportMemory, fromRoot('dist/bin/wgverify.js'), ...args, '--json'],
     { encoding: 'utf8', env, maxBuffer: 2 ** 28 },
   );
   const wall = (performance.now() - start) / 1000;

@@ -11,7 +11,7 @@ const [network, property, proof] = ['network.onnx', 'property.vnnlib', 'relu-spl
   path(`../proof/fixtures/v1/${name}`),
 );
 const wgverify = (...args) =>
-  spawnSync(process.execPath, [path('../../dist/src/cli/main.js'), ...args], { encoding: 'utf8' });
+  spawnSync(process.execPath, [path('../../dist/bin/wgverify.js'), ...args], { encoding: 'utf8' });
 
 t.test('a proof that verify wrote has status 0', async (t) => {
   const written = join(t.testdir(), 'new.proof');

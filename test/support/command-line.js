@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ENDLESS, KNOWN } from './small-instances.js';
 
-const MAIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+const MAIN = fileURLToPath(new URL('../../dist/bin/wgverify.js', import.meta.url));
 
 const INSTANCES = {
   'net.onnx': Buffer.from(KNOWN.sat.network),
