@@ -2,7 +2,7 @@ import { receiveMessageOnPort, workerData, type MessagePort } from 'node:worker_
 import { Board, instantiate, Word, type KernelFunction } from './board.js';
 
 /** Waking a sleeping thread takes longer than many jobs do, so an idle worker polls for a while first. */
-const POLLS_BEFORE_SLEEP = 50_000;
+const POLLS_BEFORE_SLEEP = 300_000;
 
 const { shared, memory, modules, thread } = workerData as {
   shared: SharedArrayBuffer;

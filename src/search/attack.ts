@@ -5,6 +5,9 @@ import type { Root } from '../bounds/root.js';
 import { Descent, lossOf, type DescentPlan } from './descent.js';
 import type { Goal } from './task.js';
 
+/** What a step costs a lane beside its multiply-adds. It keeps a tiny network from getting endless restarts. */
+const STEP_OVERHEAD = 20_000;
+
 /** PGD with restarts over the whole box. Each lane is one restart on one clause. */
 export class Attack {
   /** The least loss seen for each goal: the nearer to 0, the more restarts it gets. */
@@ -33,7 +36,7 @@ export class Attack {
     const { weights } = this.root;
     const untried = goals.filter((goal) => !this.losses.has(goal)).length;
     const unit = LANES * Math.min(weights.device.info.parallelGroups, 2);
-    const restarts = Math.max(untried, work / (this.steps * (weights.work + 20 * weights.network.neurons)));
+    const restarts = Math.max(untried, work / (this.steps * (weights.work + STEP_OVERHEAD)));
     for (let left = Math.ceil(restarts / unit) * unit; left > 0;) {
       const { candidates, used } = await this.batch.use(async ({ lanes, descent }, most) => {
         const chosen = this.choose(goals, Math.min(left, most * LANES));
