@@ -1,5 +1,8 @@
 // The range of each neuron after a ReLU, or after no activation: max(range, floor).
 //
+// With `follows_lines`, an unstable ReLU gets the wider range of its adaptive lower line. Intervals are then never
+// tighter than CROWN's bounds, and a neuron that they show to be stable needs no back-substitution.
+//
 //   item     a neuron of one box
 //   outputs  [box][neuron]
 
@@ -12,6 +15,7 @@ struct Params {
   neurons: u32,
   first_neuron: u32,
   floor: f32,
+  follows_lines: u32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -24,5 +28,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
   let neuron = params.first_neuron + id.x;
   let at = range_index(box, neuron);
-  outputs[box * params.neurons + neuron] = Output(max(ranges[at], params.floor), max(ranges[at + FIELD], params.floor));
+  let lower = ranges[at];
+  let upper = ranges[at + FIELD];
+  let sloped = params.follows_lines != 0u && upper > -lower;
+  outputs[box * params.neurons + neuron] = Output(select(max(lower, params.floor), lower, sloped), max(upper, params.floor));
 }

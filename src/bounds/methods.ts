@@ -126,8 +126,11 @@ export class Bounder {
           : 'none';
     const substitutions = onInput && reach === 'input' ? [{ lines: 'adaptive' } as const] : this.substitutions(reach);
     const complete = stored || layer === last || shaping === 'constant' || REACHES[this.method][0] === 'none';
-    // Hölder's inequality ignores the limits of a clipped ball, which intervals know.
-    return { substitutions, intersects: this.method === 'alpha-crown' || onInput, complete, shaping };
+    // A ReLU that intervals show to be stable is spared wherever CROWN would find the same.
+    const spares = (this.method === 'crown' || this.method === 'drown') && !this.weights.network.hasCurves;
+    // On the input, Hölder's inequality ignores the limits of a clipped ball, which intervals know.
+    const intersects = this.method === 'alpha-crown' || onInput || (spares && !complete);
+    return { substitutions, intersects, complete, shaping, followsLines: spares && this.slopes === 'adaptive' };
   }
 
   /** On the input, intervals are exact for a box, though a long row's single sum rounds more. A ball needs Hölder's inequality. */

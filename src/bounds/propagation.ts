@@ -20,6 +20,8 @@ export interface LayerPlan {
   /** Whether neurons without an activation, and the far side of stable ReLUs, need a bound too. */
   readonly complete: boolean;
   readonly shaping?: Shaping;
+  /** Whether a ReLU's output counts as ranging over its adaptive lines, so that later intervals are no tighter than CROWN. */
+  readonly followsLines?: boolean;
 }
 
 export interface PropagationShape {
@@ -107,7 +109,7 @@ export class Propagation {
       byteOffset: 4 * RANGE_FIELDS * first,
       bytes: 4 * RANGE_FIELDS * size,
     }));
-    const activate = ranges.activate(layer, plan.shaping);
+    const activate = ranges.activate(layer, plan.shaping, plan.followsLines);
     const final = plan.substitutions.length === 0;
     const packed = (await scheduler.run([[...ranges.enclose(layer), ...(final ? activate : [])]], count, reads)).map(
       (bytes) => new Float32Array(bytes),

@@ -66,12 +66,20 @@ export class Ranges {
   }
 
   /** Once a layer's ranges are final: the ranges of its outputs, and its curves' lines. */
-  activate(layer: number, shaping: Shaping = 'free'): Dispatch[] {
+  activate(layer: number, shaping: Shaping = 'free', followsLines = false): Dispatch[] {
     const { layers, starts, unitStarts } = this.weights.network;
     const { size, units, curve } = layers[layer];
     const outputs = (first: number, count: number, floor: number): Dispatch[] =>
-      count > 0 ? [this.record('relax/outputs', count, { first_neuron: starts[layer] + first, floor })] : [];
-    return this.once(`activate ${layer} ${shaping}`, () => {
+      count > 0
+        ? [
+            this.record('relax/outputs', count, {
+              first_neuron: starts[layer] + first,
+              floor,
+              follows_lines: Number(followsLines),
+            }),
+          ]
+        : [];
+    return this.once(`activate ${layer} ${shaping} ${followsLines}`, () => {
       if (!curve) return [...outputs(0, units, 0), ...outputs(units, size - units, -CAP)];
       const place = { first_neuron: starts[layer], first_unit: unitStarts[layer], units };
       return [

@@ -66,7 +66,7 @@ export class Substituter {
 
   private batch(optimised: boolean): Batch<Recorded> {
     const { weights, ranges } = this;
-    const needs = { bytesPerGroup: Lanes.bytesPerBlock(weights, optimised), brief: true };
+    const needs = { brief: optimised, bytesPerGroup: Lanes.bytesPerBlock(weights, optimised) };
     const batch =
       this.batches.get(optimised) ??
       new Batch(weights.device, needs, (workspace, groups): Recorded => ({

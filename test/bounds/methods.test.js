@@ -51,10 +51,18 @@ t.test('each method is as published, with each kind of line and domain', async (
 });
 
 t.test('also where skips and linear layers cross the cut, on inputs of odd shapes', async (t) => {
+  let tighter = 0;
   for (let seed = 0; seed < 28; seed++) {
     const choices = everyChoice.filter((_, index) => (index + seed) % 7 === 0);
-    t.same(await disagreements(cpu, tangledModel(seed), choices, 1e-3), [], `seed ${seed}`);
+    const model = tangledModel(seed);
+    for (const options of await disagreements(cpu, model, choices, 1e-3)) {
+      // Across a skip, intervals can show a ReLU to be stable where neither pair of lines does.
+      const looser = excess(await outputBounds(cpu, model, options), publishedBounds(model, options));
+      t.ok(options.method === 'drown' && looser < 1e-3, `seed ${seed}, ${options.method}: only DROWN may be tighter`);
+      tighter++;
+    }
   }
+  t.ok(tighter <= 2, 'and that is rare');
 });
 
 onExecutors(

@@ -61,6 +61,19 @@ testFolder(t, 'relax', {
       assertNear(t, await rig.records('outputs', 2), wanted, label, rig.network.hasCurves ? 1e-4 : 0);
     }),
 
+  'or follow the adaptive lower line': (t, device) =>
+    onRigs(device, { dense }, {}, async (rig, label) => {
+      const { network, ranges } = rig;
+      await rig.runOnBoxes(network.layers.map((_, layer) => ranges.activate(layer, 'free', true)));
+      const wanted = rig.boxes.map(({ lower, upper }) =>
+        tableOf(network).map(({ apply }, neuron) => [
+          upper[neuron] > -lower[neuron] ? lower[neuron] : apply(lower[neuron]),
+          apply(upper[neuron]),
+        ]),
+      );
+      assertNear(t, await rig.records('outputs', 2), wanted, label, 0);
+    }),
+
   // curve-lines.test.js has the shared layout.
   "each box's lines, and any mix of them, enclose its curves": (t, device) =>
     onRigs(device, { tanh }, { makesLines: true, layouts: ['own'] }, async ({ network, boxes }, label) => {
