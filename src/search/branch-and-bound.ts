@@ -24,6 +24,8 @@ interface Bounded {
 const LEAST_PROGRESS = 0.01;
 /** An LP is worth its time after this many stalls, and one more for each so many connections. */
 const STALLS_BEFORE_LP = { least: 1, connections: 1000 } as const;
+/** A split usually gains more than the allowance, and costs far less than a bound in f64. */
+const NEAR_MISSES_TO_SPLIT = 2;
 const RESCUE = { stalls: 1, mostInputs: 64, narrowest: 2 ** -16 } as const;
 
 /** The search over one network's subdomains, a round at a time, lowest bound first. */
@@ -99,13 +101,14 @@ export class BranchAndBound {
     if (lower > 0 || (decision.limits && crosses(decision.limits)))
       return void ledger.refute(node, () => ledger.certificateOf(splits, results.duals(lane)));
     const duals = results.duals(lane);
-    if (lower + allowance > 0) {
+    const nearMisses = lower + allowance > 0 ? (subdomain.nearMisses ?? 0) + 1 : 0;
+    if (nearMisses > (decision.split ? NEAR_MISSES_TO_SPLIT : 0)) {
       const certificate = ledger.certificateOf(splits, duals);
       if (this.settler?.refutes(subdomain, certificate, decision.limits))
         return void ledger.refute(node, () => certificate);
     }
     const stalls = lower > (1 - LEAST_PROGRESS) * bound ? 0 : subdomain.stalls + 1;
-    return { subdomain: { ...subdomain, bound: Math.max(lower, bound), duals, stalls }, decision };
+    return { subdomain: { ...subdomain, bound: Math.max(lower, bound), duals, stalls, nearMisses }, decision };
   }
 
   /** Curves have no LP. Where splitting them has stopped helping and the inputs are few, the widest of those is halved. */
@@ -179,7 +182,7 @@ export class BranchAndBound {
 
   /** Side 0 is the part below the split's value. */
   private childOf(parent: Subdomain, node: number, split: Split, side: number, limits?: Float32Array): Subdomain {
-    const { goal, duals, stalls } = parent;
+    const { goal, duals, stalls, nearMisses } = parent;
     const { neuron, value, unit, childBounds } = split;
     let { splits } = parent;
     // A curve has one multiplier, however often it is split.
@@ -193,6 +196,7 @@ export class BranchAndBound {
       bound: trialBound > parent.bound ? trialBound : Math.min(parent.bound, 0),
       duals,
       stalls,
+      nearMisses,
       splits,
       limits,
       cut,

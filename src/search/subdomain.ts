@@ -22,6 +22,8 @@ export interface Subdomain {
   readonly duals: SavedDuals;
   /** For how many generations in a row the bound has hardly risen. */
   readonly stalls: number;
+  /** How many bounds in a row, down to the parent's, fell short of a proof by less than their allowance. */
+  readonly nearMisses?: number;
   /** unit + 1 for each ReLU that is held at z >= 0 and each curve that was split; its negative for z <= 0. */
   readonly splits: readonly number[];
   /** Where subdomains have their own ranges: the parent's lower and upper limit of each neuron in turn, and the side taken of it. */
