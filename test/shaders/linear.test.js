@@ -2,12 +2,24 @@ import t from 'tap';
 import { CAP, LANES } from '../../dist/src/bounds/layout.js';
 import { MAX_TILE_ENTRIES } from '../../dist/src/bounds/tiles.js';
 import { DenseMap } from '../../dist/src/graph/linear-map.js';
+import { checkVariant } from '../../dist/src/tuning/check.js';
+import { contractWorkloads } from '../../dist/src/tuning/contract.js';
+import { DIRECTIONS, parseShape, shapeWorkload } from '../../dist/src/tuning/shapes.js';
+import { shippedVariants } from '../../dist/src/tuning/variants.js';
 import { assertNear, onRigs, Rig, testFolder } from '../support/kernel-rig.js';
 import { layered, RELU_NETWORKS } from '../support/layered-networks.js';
 import { neuronsOf, sequence, sum, tableOf } from '../support/twins.js';
 
 const LONG = MAX_TILE_ENTRIES + 5;
 const long = layered([1], ({ layer, dense }) => [layer({ 0: dense(LONG, 1) }), layer({ 1: dense(3, LONG) }, 0)]);
+
+const workloads = [
+  ...contractWorkloads(),
+  ...['conv:3x7x6:5x3x2:2:9', 'sparse:37x21:0.3:3'].flatMap((name) =>
+    DIRECTIONS.map((direction) => shapeWorkload(parseShape(name), direction)),
+  ),
+  shapeWorkload(parseShape('dense:5x8200:1'), 'forward'),
+];
 
 function product(network, layer, values) {
   const result = [...values];
@@ -68,6 +80,11 @@ testFolder(t, 'linear', {
     for (const [name, network] of Object.entries(RELU_NETWORKS)) {
       await checkProducts(t, new Rig(device, network, { groups: 2, slots: 3 }), name);
     }
+  },
+
+  async 'every shipped variant of apply keeps its contract'(t, device) {
+    for (const variant of shippedVariants(device.info))
+      t.equal(await checkVariant(device, variant, workloads), undefined, variant.name);
   },
 
   'apply-interval sums the ends and their sizes': (t, device) =>

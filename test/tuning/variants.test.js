@@ -4,26 +4,10 @@ import { defineKernel } from '../../dist/runtime/kernel.js';
 import { kernel } from '../../dist/src/kernels/library.js';
 import { checkVariant } from '../../dist/src/tuning/check.js';
 import { contractWorkloads } from '../../dist/src/tuning/contract.js';
-import { DIRECTIONS, parseShape, shapeWorkload } from '../../dist/src/tuning/shapes.js';
+import { parseShape } from '../../dist/src/tuning/shapes.js';
 import { shippedVariants } from '../../dist/src/tuning/variants.js';
-import { onExecutors } from '../support/devices.js';
 
 const contract = contractWorkloads();
-const shapes = ['conv:3x7x6:5x3x2:2:9', 'sparse:37x21:0.3:3'].flatMap((name) =>
-  DIRECTIONS.map((direction) => shapeWorkload(parseShape(name), direction)),
-);
-const twoPasses = shapeWorkload(parseShape('dense:5x8200:1'), 'forward');
-
-onExecutors(
-  t,
-  'every shipped variant keeps the contract',
-  async (t, device) => {
-    for (const variant of shippedVariants(device.info)) {
-      t.equal(await checkVariant(device, variant, [...contract, ...shapes, twoPasses]), undefined, variant.name);
-    }
-  },
-  ['cpu', 'hostile cpu', 'dawn', 'llvmpipe'],
-);
 
 t.test('a device is offered only what it can run', async (t) => {
   const names = (info) =>
