@@ -7,6 +7,8 @@ import type { Goal } from './task.js';
 
 /** What a step costs a lane beside its multiply-adds. It keeps a tiny network from getting endless restarts. */
 const STEP_OVERHEAD = 20_000;
+/** A slow device gives up the rest of its restarts after this long. */
+const MOST_MS = 500;
 
 /** PGD with restarts over the whole box. Each lane is one restart on one clause. */
 export class Attack {
@@ -37,6 +39,7 @@ export class Attack {
     const untried = goals.filter((goal) => !this.losses.has(goal)).length;
     const unit = LANES * Math.min(weights.device.info.parallelGroups, 2);
     const restarts = Math.max(untried, work / (this.steps * (weights.work + STEP_OVERHEAD)));
+    const start = performance.now();
     for (let left = Math.ceil(restarts / unit) * unit; left > 0;) {
       const { candidates, used } = await this.batch.use(async ({ lanes, descent }, most) => {
         const chosen = this.choose(goals, Math.min(left, most * LANES));
@@ -59,6 +62,7 @@ export class Attack {
       });
       if (candidates.length > 0) return candidates;
       left -= used;
+      if (performance.now() - start > MOST_MS && goals.every((goal) => this.losses.has(goal))) break;
     }
     return [];
   }
