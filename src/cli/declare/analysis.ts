@@ -1,0 +1,44 @@
+import type { Command } from 'commander';
+import { METHODS } from '../../bounds/method-options.js';
+import type { KernelsFlags } from '../kernels.js';
+import { fraction } from '../numbers.js';
+import type { BoundsFlags } from '../reports.js';
+import { command, NETWORK, normOption, onDevice, PROPERTY, repeated, withMethod } from './shared.js';
+
+export function declareAnalysis(program: Command): void {
+  withMethod(
+    onDevice(program, 'bounds', "bound each output over the property's box, or over a ball around its centre"),
+    METHODS,
+  )
+    .argument(...NETWORK)
+    .argument(...PROPERTY)
+    .option('--eps <radius>', 'the radius of the ball, such as 0.1 or 2/255', fraction)
+    .addOption(normOption())
+    .action(async (network: string, property: string, flags: BoundsFlags) =>
+      (await import('../reports.js')).boundsCommand(network, property, flags),
+    );
+
+  withMethod(
+    onDevice(program, 'inspect', "describe a network and, with a property, its neurons' states on that box"),
+    METHODS,
+  )
+    .argument(...NETWORK)
+    .argument('[property]', PROPERTY[1])
+    .action(async (network: string, property: string | undefined, flags: BoundsFlags) =>
+      (await import('../reports.js')).inspectCommand(network, property, flags),
+    );
+
+  onDevice(program, 'kernels', "check and time the variants of the matrix kernel, beside the device's peaks")
+    .option(
+      '--shape <shape>',
+      'dense:256x256:2048, sparse:512x512:0.1:256 or conv:16x18x18:32x4x4:2:256; repeatable',
+      repeated,
+    )
+    .option('--variant <file>', 'check and time your own .wgsl file; repeatable', repeated)
+    .option('--tune', 'make the other commands use the fastest shipped variant on this device')
+    .action(async (flags: KernelsFlags) => (await import('../kernels.js')).kernelsCommand(flags));
+
+  command(program, 'devices', 'list the devices, and say which one "auto" picks').action(
+    async (options: { json?: boolean }) => (await import('../reports.js')).devicesCommand(options),
+  );
+}
