@@ -4,7 +4,9 @@ import { Command, CommanderError } from 'commander';
 import { DeviceError } from '../../runtime/device.js';
 import { InputError } from '../errors.js';
 import { declareAnalysis } from './declare/analysis.js';
+import { declareBatchCommands } from './declare/batch.js';
 import { declareDataCommands } from './declare/data.js';
+import { declareTraining } from './declare/train.js';
 import { declareVerification } from './declare/verification.js';
 import { Interrupted } from './interrupt.js';
 
@@ -20,6 +22,8 @@ const program = new Command('wgverify')
 
 declareVerification(program);
 declareDataCommands(program);
+declareTraining(program);
+declareBatchCommands(program);
 declareAnalysis(program);
 
 function report(error: unknown): number {

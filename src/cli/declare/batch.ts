@@ -1,0 +1,5 @@
+import type { Command } from 'commander';
+
+export function declareBatchCommands(program: Command): void {
+  void program;
+}
