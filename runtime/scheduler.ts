@@ -75,6 +75,8 @@ export class Batch<Resources> {
   private capacity: number;
   private built?: { workspace: Workspace; resources: Resources };
   private quickGroups: number;
+  /** No batch has been quicker, so the part of the cost that does not grow with the groups is at most this. */
+  private leastMs = Infinity;
 
   constructor(
     private readonly device: Device,
@@ -132,9 +134,13 @@ export class Batch<Resources> {
     }
   }
 
+  /** Where even the smallest batch is slow, sizes are judged against that, since fewer groups would save nothing. */
   private adapt(groups: number, milliseconds: number): void {
     const { parallelGroups } = this.device.info;
-    if (milliseconds < SUBMISSION_MS / 2) this.quickGroups = 2 * groups;
-    else if (milliseconds > 2 * SUBMISSION_MS) this.quickGroups = Math.max(parallelGroups, Math.floor(groups / 2));
+    this.leastMs = Math.min(this.leastMs, milliseconds);
+    const quick = Math.max(SUBMISSION_MS / 2, 1.5 * this.leastMs);
+    const slow = Math.max(2 * SUBMISSION_MS, 3 * this.leastMs);
+    if (milliseconds < quick) this.quickGroups = 2 * groups;
+    else if (milliseconds > slow) this.quickGroups = Math.max(parallelGroups, Math.floor(groups / 2));
   }
 }

@@ -85,6 +85,19 @@ t.test('a batch grows while it is quick and shrinks when it is slow', async (t) 
   t.strictSame(used, [2, 4, 8, 12, 12, 6, 3, 2]);
 });
 
+t.test('a slow batch grows as long as most of its cost is fixed', async (t) => {
+  const sizes = async (cost) => {
+    const device = pretendedDevice(t);
+    const batch = new Batch(device, { bytesPerGroup: 1 }, () => ({}));
+    const used = [];
+    while (used.length < 6) await batch.use(async (_, groups) => (used.push(groups), (device.now += cost(groups))));
+    return used;
+  };
+  t.strictSame(await sizes((groups) => 150 + groups), [2, 4, 8, 16, 32, 32]);
+  t.strictSame(await sizes((groups) => 900 + 40 * groups), [2, 4, 8, 16, 16, 16]);
+  t.strictSame(await sizes((groups) => 450 * groups), [2, 4, 4, 4, 4, 4]);
+});
+
 const frontierOf = (budget) =>
   new Frontier(
     budget,
