@@ -53,6 +53,12 @@ export class Ledger {
     this.open--;
   }
 
+  /** Another search answers for these subdomains from now on. */
+  handOver(count: number): void {
+    if (this.proof) throw new Error('a proof cannot leave subdomains to another search');
+    this.open -= count;
+  }
+
   certificateOf(splits: readonly number[], duals: SavedDuals): Certificate {
     return {
       weights: Float64Array.from(duals.weights),

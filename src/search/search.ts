@@ -1,18 +1,18 @@
-import { Batch, type Scheduler } from '../../runtime/scheduler.js';
+import type { Scheduler } from '../../runtime/scheduler.js';
 import { DeviceNetwork } from '../bounds/device-network.js';
-import { foldOutput } from '../bounds/fold-output.js';
-import { CAP, groupsFor, LANES } from '../bounds/layout.js';
+import { CAP } from '../bounds/layout.js';
 import { Root } from '../bounds/root.js';
 import { OutOfRange, roundOutward } from '../bounds/rounding.js';
-import { countUnstable, specialise, unbounded, type BoundedNetwork } from '../bounds/specialise.js';
+import { countUnstable, unbounded, type BoundedNetwork } from '../bounds/specialise.js';
 import type { Problem } from '../problem.js';
 import { Attack } from './attack.js';
 import { BranchAndBound } from './branch-and-bound.js';
 import type { Ledger } from './ledger.js';
-import { Round } from './round.js';
-import { ATTACK, chooseBranching, openingPlan, ROOT_ASCENT, searchPlan } from './strategy.js';
+import { unrefutedGoals } from './opening.js';
+import { deal, narrowed, networkOf, type Narrowing, type Partners, type Setting, type Share } from './share.js';
+import { ATTACK, chooseBranching, ROOT_ASCENT, searchPlan } from './strategy.js';
 import type { Branching, Strategy } from './strategy-options.js';
-import { wholeBox } from './subdomain.js';
+import { wholeBox, type Subdomain } from './subdomain.js';
 import { tasksOf, type Goal, type Task } from './task.js';
 import { replay, type Witness } from './witness.js';
 
@@ -22,6 +22,13 @@ export interface SearchSettings extends Strategy {
   readonly seed: number;
   /** Called after every round, with the open subdomains' number and a way to get their lowest bound. */
   readonly onRound?: (open: number, lowestBound: () => number) => void;
+}
+
+/** For the library's own callers, and never taken from a user's options. */
+export interface SearchHooks {
+  readonly partners?: Partners;
+  /** Like `onRound`, for one who wants every round. */
+  readonly trace?: (open: number, lowestBound: number, bounded: number) => void;
 }
 
 export type Conclusion =
@@ -53,6 +60,7 @@ export class Search {
     private readonly problem: Problem,
     private readonly ledger: Ledger,
     private readonly settings: SearchSettings,
+    private readonly hooks: SearchHooks = {},
   ) {}
 
   async run(): Promise<Conclusion> {
@@ -71,13 +79,15 @@ export class Search {
         this.root = undefined;
       }
     };
+    const share = this.hooks.partners?.share;
     try {
       // A counterexample in a later task must not wait for a hard proof in an earlier one.
-      if (this.settings.attack && tasks.length > 1 && tasks.length <= MAX_TASKS_ATTACKED_FIRST) {
+      if (!share && this.settings.attack && tasks.length > 1 && tasks.length <= MAX_TASKS_ATTACKED_FIRST) {
         for (const task of tasks)
           await attempt(task, () => this.attack(task, this.load(this.boxOf(task), false), task.goals, ATTACK.opening));
       }
-      for (const task of tasks) await attempt(task, () => this.solve(task));
+      if (share) await attempt(tasks[share.task], (task) => this.takeOver(task, share));
+      else for (const [index, task] of tasks.entries()) await attempt(task, () => this.solve(task, index));
     } catch (error) {
       if (error instanceof Found) return { verdict: 'sat', witness: error.witness };
       throw error;
@@ -87,7 +97,7 @@ export class Search {
     return { verdict: 'unknown', reason: reasons[0] ?? undecided };
   }
 
-  private async solve(task: Task): Promise<void> {
+  private async solve(task: Task, index: number): Promise<void> {
     const { settings, ledger } = this;
     if (task.goals.some(({ rows }) => rows.length === 0)) this.consider(task, [[]]);
     const whole = this.boxOf(task);
@@ -101,16 +111,28 @@ export class Search {
     let goals = await this.unrefuted(task, root, task.goals);
     if (goals.length === 0) return;
 
-    root = this.load(foldOutput(specialise(root.bounded), [...new Set(goals.flatMap(({ rows }) => rows))]));
+    const narrowings: Narrowing[] = [];
+    const narrow = ({ bounded }: Root, rows?: number[]): Root => {
+      narrowings.push({ lower: bounded.lower, upper: bounded.upper, rows });
+      return this.load(narrowed(bounded, narrowings.at(-1)!));
+    };
+    root = narrow(root, [...new Set(goals.flatMap(({ rows }) => rows))]);
     await this.attack(task, root, goals, ATTACK.focused);
     await root.tighten(branching === 'input' ? 'interval' : ROOT_ASCENT);
     if (countUnstable(root.bounded) < WORTH_SPECIALISING * root.bounded.network.units) {
       goals = await this.unrefuted(task, root, goals);
       if (goals.length === 0) return;
-      root = this.load(specialise(root.bounded));
+      root = narrow(root);
       await root.tighten('interval');
     }
-    await this.branch(task, root, goals, branching);
+    const boxes = goals.map((goal) => wholeBox(0, goal));
+    await this.branch(task, root, { task: index, narrowings, goals, branching }, boxes);
+  }
+
+  private async takeOver(task: Task, share: Share): Promise<void> {
+    const root = this.load(networkOf(share, this.boxOf(task)));
+    await root.tighten('interval');
+    await this.branch(task, root, share, share.subdomains);
   }
 
   private boxOf({ region, constraints }: Task): BoundedNetwork {
@@ -160,42 +182,14 @@ export class Search {
     }
   }
 
-  /** Bounds each goal on the whole box, and returns those that this does not rule out. */
-  private async unrefuted(task: Task, root: Root, goals: readonly Goal[]): Promise<Goal[]> {
-    const { scheduler, ledger } = this;
-    const { weights } = root;
-    const plan = openingPlan(root, goals);
-    const needs = { bytesPerGroup: Round.bytesPerGroup(weights, plan), usefulGroups: groupsFor(goals.length) };
-    const batch = new Batch(weights.device, needs, (workspace, groups) => new Round(workspace, weights, groups, plan));
-    const left: Goal[] = [];
-    try {
-      for (let done = 0; done < goals.length;) {
-        const { taken, results } = await batch.use(async (round, groups) => {
-          const taken = goals.slice(done, done + groups * LANES);
-          return {
-            taken,
-            results: await round.run(
-              scheduler,
-              taken.map((goal) => wholeBox(0, goal)),
-            ),
-          };
-        });
-        this.consider(task, results.candidates);
-        taken.forEach((goal, lane) => {
-          if (results.bound(lane).lower > 0)
-            ledger.refute(ledger.start(goal), () => ledger.certificateOf([], results.duals(lane)));
-          else left.push(goal);
-        });
-        done += taken.length;
-      }
-    } finally {
-      batch.dispose();
-    }
-    return left;
+  private unrefuted(task: Task, root: Root, goals: readonly Goal[]): Promise<Goal[]> {
+    return unrefutedGoals(this.scheduler, root, this.ledger, goals, (candidates) => this.consider(task, candidates));
   }
 
-  private async branch(task: Task, root: Root, goals: readonly Goal[], branching: Branching): Promise<void> {
+  private async branch(task: Task, root: Root, setting: Setting, open: readonly Subdomain[]): Promise<void> {
     const { scheduler, ledger, settings } = this;
+    const { partners, trace } = this.hooks;
+    const { goals, branching } = setting;
     const search = new BranchAndBound(
       scheduler,
       root,
@@ -205,7 +199,7 @@ export class Search {
     );
     const attack = settings.attack ? new Attack(scheduler, root, ATTACK.focused.steps, settings.seed + 1) : undefined;
     const { frontier } = search;
-    for (const goal of goals) frontier.push(wholeBox(ledger.start(goal), goal));
+    for (const subdomain of open) frontier.push({ ...subdomain, node: ledger.start(subdomain.goal) });
     this.branching = branching;
     const start = performance.now();
     // The attack before the search counts as its first turn.
@@ -214,6 +208,13 @@ export class Search {
       while (frontier.size > 0) {
         this.consider(task, await search.round());
         settings.onRound?.(frontier.size, () => frontier.lowestPriority);
+        trace?.(frontier.size, frontier.lowestPriority, ledger.bounded);
+        const wanted = partners?.wanted(frontier.size) ?? 0;
+        for (const subdomains of wanted > 0 ? deal(frontier, wanted) : []) {
+          const { lower, upper, origin } = root.bounded;
+          partners!.give({ ...setting, lower, upper, origin, subdomains });
+          ledger.handOver(subdomains.length);
+        }
         const now = performance.now();
         if (!attack || attackMs > ATTACK.share * (now - start)) continue;
         this.consider(task, await attack.run(goals, ATTACK.focused.work));
