@@ -33,6 +33,8 @@ export interface DeviceInfo {
   readonly parallelGroups: number;
   /** Whether kernels may `enable subgroups`. */
   readonly subgroups?: boolean;
+  /** Why it stands in for a GPU that was tried first. */
+  readonly fallback?: string;
   /** How it times dispatches, if it can. */
   readonly timer?: 'threads' | 'timestamps';
 }

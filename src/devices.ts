@@ -35,6 +35,7 @@ async function openGpu(backends: readonly Backend[], hardwareOnly: boolean): Pro
     try {
       const device = await openDawn(backend);
       if (!hardwareOnly || !device.info.software) return await probed(device);
+      problems.add(`${device.info.name} is a software driver`);
       device.destroy();
     } catch (error) {
       if (!(error instanceof DeviceError)) throw error;
@@ -60,14 +61,16 @@ export async function openDevice(choice: DeviceChoice, threads?: number): Promis
 
 async function openProbed(choice: DeviceChoice, threads?: number): Promise<Device> {
   if (choice === 'gpu') return openGpu(BACKENDS, false);
+  let fallback: string | undefined;
   if (choice === 'auto' && mayHaveGpu()) {
     try {
       return await openGpu(['default'], true);
     } catch (error) {
       if (!(error instanceof DeviceError)) throw error;
+      fallback = error.message;
     }
   }
-  return probed(new CpuDevice({ threads }));
+  return probed(new CpuDevice({ threads, fallback }));
 }
 
 /** Opens and probes the CPU executor and each of Dawn's back ends. */

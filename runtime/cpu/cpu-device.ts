@@ -15,6 +15,7 @@ export interface CpuOptions {
   readonly hostile?: RoundingMode;
   readonly relaxedSimd?: boolean;
   readonly memoryBytes?: number;
+  readonly fallback?: string;
 }
 
 interface CpuBuffer extends DeviceBuffer {
@@ -47,6 +48,7 @@ export class CpuDevice implements Device {
       maxBufferBytes: 2 ** 30,
       parallelGroups: threads,
       timer: 'threads',
+      fallback: options.fallback,
     };
   }
 

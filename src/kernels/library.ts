@@ -1,11 +1,10 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import { wgsl } from 'wgsl-preprocessor/wgsl-preprocessor.js';
 import { defineKernel, withoutComments, type Kernel } from '../../runtime/kernel.js';
+import { packagedFolder, packagedText } from '../packaged.js';
 
 /** The switches that shaders test with `#if ${NAME}`. One that is not given is off. */
 export type KernelFlags = Readonly<Record<string, boolean>>;
 
-const SHADERS = new URL('../../../shaders/', import.meta.url);
 const INCLUDE = /\$\{(common\/[\w-]+|\w+\/[\w-]+\.part)\}/g;
 const GPU_ONLY = /\bvar<workgroup>|\benable\s/;
 const FLAG = /\$\{([A-Z_]+)\}/;
@@ -20,7 +19,7 @@ interface Shader {
 const shaders = new Map<string, Shader>();
 
 function readShader(name: string): string {
-  return readFileSync(new URL(`${name}.wgsl`, SHADERS), 'utf8');
+  return packagedText(`shaders/${name}.wgsl`);
 }
 
 function withIncludes(text: string): string {
@@ -54,9 +53,9 @@ export function kernelFromText(name: string, text: string): Kernel {
 
 /** Every shipped kernel that all executors run, with every setting of its flags. */
 export function allKernels(): Kernel[] {
-  const names = readdirSync(SHADERS)
+  const names = packagedFolder('shaders')
     .filter((folder) => folder !== 'common' && !folder.includes('.'))
-    .flatMap((folder) => readdirSync(new URL(folder, SHADERS)).map((file) => `${folder}/${file.replace('.wgsl', '')}`));
+    .flatMap((folder) => packagedFolder(`shaders/${folder}`).map((file) => `${folder}/${file.replace('.wgsl', '')}`));
   const portable = (name: string): boolean =>
     !name.endsWith('.part') && !GPU_ONLY.test(withoutComments(readShader(name)));
   return names.filter(portable).flatMap((name) => {
