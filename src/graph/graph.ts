@@ -12,10 +12,21 @@ export interface Graph {
   readonly nodes: readonly GraphNode[];
   /** The index of the node that is the network's output. */
   readonly output: number;
+  /** With several inputs or outputs, the shape is the one axis along which they are joined. */
   readonly inputShape: readonly number[];
   readonly outputShape: readonly number[];
+  /** The file's tensors, which are flattened and joined in this order. */
+  readonly inputs: readonly Port[];
+  readonly outputs: readonly Port[];
   /** How often each of the file's operators occurs. */
   readonly operators: Readonly<Record<string, number>>;
+}
+
+export interface Port {
+  readonly name: string;
+  readonly shape: readonly number[];
+  /** The element type as ONNX names it, such as `float` or `double`. */
+  readonly type: string;
 }
 
 export const GRAPH_RELATIVE_ERROR = 2 ** -50;
@@ -72,4 +83,19 @@ export interface MaxNode extends NodeBase {
   readonly source: number;
   readonly starts: Int32Array;
   readonly members: Int32Array;
+}
+
+/** A union's members, each without its name and size. */
+export type Unnamed<Node> = Node extends unknown ? Omit<Node, 'name' | 'size'> : never;
+
+export function sourcesOf(node: Unnamed<GraphNode>): number[] {
+  if (node.kind === 'input') return [];
+  return node.kind === 'affine' ? node.terms.map((term) => term.source) : [node.source];
+}
+
+/** The same node, reading other nodes. */
+export function withSources(node: GraphNode, renumber: (source: number) => number): GraphNode {
+  if (node.kind === 'input') return node;
+  if (node.kind !== 'affine') return { ...node, source: renumber(node.source) };
+  return { ...node, terms: node.terms.map(({ source, map }) => ({ source: renumber(source), map })) };
 }

@@ -1,5 +1,5 @@
 import { constantForm, entriesOf, fold, layerForm, sumOf, type AffineForm } from './affine-form.js';
-import type { Activation, Graph, GraphNode, MaxNode } from './graph.js';
+import { sourcesOf, type Activation, type Graph, type GraphNode, type MaxNode } from './graph.js';
 import { LayeredNetwork, type Curve, type Layer } from './layers.js';
 import { SparseMap, type LinearMap } from './linear-map.js';
 
@@ -24,11 +24,6 @@ export function lower(graph: Graph, kinks: Kinks = 'relus'): LayeredNetwork {
   });
   lowering.addLayer(forms[graph.output]);
   return new LayeredNetwork(lowering.layers);
-}
-
-function sourcesOf(node: GraphNode): number[] {
-  if (node.kind === 'input') return [];
-  return node.kind === 'affine' ? node.terms.map((term) => term.source) : [node.source];
 }
 
 class Lowering {

@@ -1,4 +1,4 @@
-import type { Activation, GraphNode, Term } from '../../graph/graph.js';
+import { sourcesOf, withSources, type Activation, type GraphNode, type Term, type Unnamed } from '../../graph/graph.js';
 import { isFloat, type ElementType } from './element-types.js';
 import type { MemoryBudget } from './memory-budget.js';
 import type { Formula } from './patterns/formula.js';
@@ -9,9 +9,6 @@ import type { Value, Variable } from './values.js';
 
 /** The shape and type of a tensor to be made. */
 export type Layout = Pick<Value, 'shape' | 'type'>;
-
-/** A union's members, each without the fields that the builder fills in. */
-type Unnamed<Node> = Node extends unknown ? Omit<Node, 'name' | 'size'> : never;
 
 /** Collects graph nodes in topological order. */
 export class GraphBuilder {
@@ -78,11 +75,7 @@ export class GraphBuilder {
     const newIndex = isNeeded.map((needed) => (needed ? kept++ : -1));
     return this.nodes
       .filter((_, index) => isNeeded[index])
-      .map((node) => {
-        if (node.kind === 'input') return node;
-        if (node.kind !== 'affine') return { ...node, source: newIndex[node.source] };
-        return { ...node, terms: node.terms.map(({ source, map }) => ({ source: newIndex[source], map })) };
-      });
+      .map((node) => withSources(node, (source) => newIndex[source]));
   }
 
   private add({ shape, type }: Layout, node: Unnamed<GraphNode>): Variable {
@@ -93,9 +86,4 @@ export class GraphBuilder {
     this.nodes.push({ ...node, name: this.nodeName, size });
     return { kind: 'variable', shape, type, node: this.nodes.length - 1 };
   }
-}
-
-function sourcesOf(node: Unnamed<GraphNode>): number[] {
-  if (node.kind === 'input') return [];
-  return node.kind === 'affine' ? node.terms.map((term) => term.source) : [node.source];
 }

@@ -3,6 +3,9 @@ export const MAX_OPSET = 26;
 
 export const MAX_NODES = 100_000;
 
+/** The inputs of a network, and its outputs. */
+export const MAX_PORTS = 256;
+
 export const MAX_RANK = 16;
 
 /** The elements of a tensor stored in the file. */

@@ -1,57 +1,105 @@
-import type { Graph } from '../../graph/graph.js';
-import type { Model, ModelGraph, ModelNode, StoredTensor } from './decode.js';
+import type { Graph, Port } from '../../graph/graph.js';
+import type { Declaration, Model, ModelGraph, ModelNode, StoredTensor } from './decode.js';
 import { GraphBuilder } from './graph-builder.js';
 import { MemoryBudget } from './memory-budget.js';
 import { OperatorCall, type Operator, type Scope } from './operator-call.js';
+import { concatenate } from './operators/movement.js';
 import { OPERATORS } from './operators/table.js';
-import { atPlace, quote, refuse } from './refusal.js';
+import { select } from './rearrange.js';
+import { atPlace, formatList, quote, refuse } from './refusal.js';
 import { describeNode, nameOf, refuseNode, scheduleNodes } from './schedule.js';
-import { checkOutputShape, inputLayout, isDefaultDomain, opsetOf, signatureOf } from './signature.js';
+import { checkedSize, sizeOf } from './shapes.js';
+import { checkOutputShape, inputLayout, isDefaultDomain, opsetOf, signatureOf, type ShapeHint } from './signature.js';
 import { checkNumbers, loadTensor } from './tensor.js';
-import { isConstant, type Constant, type Numbers, type Value } from './values.js';
+import { isConstant, type Constant, type Numbers, type Value, type Variable } from './values.js';
+
+/** Gives the file's inputs their values, and returns the tensors that are the graph's inputs, by name. */
+export type InputBinder = (scope: TensorScope, inputs: readonly Declaration[]) => Map<string, Variable>;
 
 /** Turns a decoded file into a graph. `modelPath` locates external data. */
-export function lowerModel(model: Model, modelGraph: ModelGraph, modelPath: string | undefined): Graph {
+export function lowerModel(
+  model: Model,
+  modelGraph: ModelGraph,
+  modelPath: string | undefined,
+  bind: InputBinder,
+  hidden: readonly string[] = [],
+): Graph {
   const scope = new TensorScope(opsetOf(model), modelGraph.initializers, modelPath);
   const { graph } = scope;
-  const { input, output } = signatureOf(modelGraph);
-  const given = new Set([input.name, ...modelGraph.initializers.map(({ name }) => name)]);
-  const schedule = scheduleNodes(modelGraph, given, output.name);
+  const { inputs, outputs: declared } = signatureOf(modelGraph);
+  const outputs: Declaration[] = [...declared, ...hidden.map((name) => ({ name }))];
+  const given = new Set([...inputs, ...modelGraph.initializers].map(({ name }) => name));
+  const schedule = scheduleNodes(
+    modelGraph,
+    given,
+    outputs.map(({ name }) => name),
+  );
   const operators = schedule.map((node) => findOperator(node, schedule));
 
-  const inputValue = atPlace(
-    () => `the input ${quote(input.name)}`,
-    () => {
-      const { shape, type } = inputLayout(input);
-      graph.nodeName = input.name;
-      return graph.input(shape, type);
-    },
-  );
-  scope.values.set(input.name, inputValue);
+  const variables = bind(scope, inputs);
+  for (const [name, variable] of variables) scope.values.set(name, variable);
   schedule.forEach((node, index) => {
+    if (variables.has(node.outputs[0])) return;
     atPlace(
       () => describeNode(node),
       () => lowerNode(node, operators[index], scope),
     );
   });
-  const outputValue = atPlace(
-    () => `the output ${quote(output.name)}`,
-    () => {
-      const value = graph.variable(scope.lookUp(output.name, false));
-      checkOutputShape(input, output, value.shape);
-      return value;
-    },
+  const results = outputs.map((output) =>
+    atPlace(
+      () => `the output ${quote(output.name)}`,
+      () => {
+        const value = graph.variable(scope.lookUp(output.name, false));
+        checkOutputShape(inputs, output, value.shape);
+        return value;
+      },
+    ),
   );
+  const flat = results.map((value) => ({ ...value, shape: [sizeOf(value.shape)] }));
+  const joined = results.length === 1 ? results[0] : graph.variable(concatenate(graph, flat, 0));
 
-  const nodes = graph.finish(outputValue);
+  const nodes = graph.finish(joined);
   const counts: Record<string, number> = {};
   for (const { operator } of schedule) counts[operator] = (counts[operator] ?? 0) + 1;
+  const ports = [...variables].map(([name, value]) => portOf(name, value));
   return {
     nodes,
     output: nodes.length - 1,
-    inputShape: inputValue.shape,
-    outputShape: outputValue.shape,
+    inputShape: ports.length === 1 ? ports[0].shape : [nodes[0].size],
+    outputShape: joined.shape,
+    inputs: ports,
+    outputs: outputs.map(({ name }, index) => portOf(name, results[index])),
     operators: counts,
+  };
+}
+
+function portOf(name: string, { shape, type }: Variable): Port {
+  return { name, shape, type: type.name };
+}
+
+/** The file's own inputs, as consecutive parts of the graph's one input. */
+export function declaredInputs(hintFor: (name: string, index: number, count: number) => ShapeHint): InputBinder {
+  return ({ graph }, inputs) => {
+    const layouts = inputs.map((input, index) =>
+      atPlace(
+        () => `the input ${quote(input.name)}`,
+        () => {
+          const layout = inputLayout(input, hintFor(input.name, index, inputs.length));
+          if (checkedSize(layout.shape) === 0) refuse(`a tensor of shape ${formatList(layout.shape)} has no elements`);
+          return layout;
+        },
+      ),
+    );
+    graph.nodeName = inputs[0].name;
+    const whole = graph.input([layouts.reduce((sum, { shape }) => sum + sizeOf(shape), 0)], layouts[0].type);
+    let next = 0;
+    return new Map(
+      layouts.map(({ shape, type }, index) => {
+        if (layouts.length === 1) return [inputs[index].name, { ...whole, shape }];
+        const picks = graph.budget.indices(sizeOf(shape)).map(() => next++);
+        return [inputs[index].name, graph.variable(select(graph, { ...whole, type }, shape, picks))];
+      }),
+    );
   };
 }
 
@@ -79,7 +127,7 @@ function lowerNode(node: ModelNode, operator: Operator, scope: TensorScope): voi
 }
 
 /** The tensors defined so far. Initializers are loaded when first used. */
-class TensorScope implements Scope {
+export class TensorScope implements Scope {
   readonly graph = new GraphBuilder(new MemoryBudget());
   readonly values = new Map<string, Value>();
   /** Further outputs that operators do not compute, such as a Dropout's mask. Only using one is an error. */

@@ -1,24 +1,48 @@
 import { InputError } from '../../errors.js';
 import type { Graph } from '../../graph/graph.js';
 import { loadFile, type LoadedFile, type Source } from '../source.js';
-import { decodeModel, WireError } from './decode.js';
-import { lowerModel } from './lower.js';
+import { decodeModel, WireError, type Model, type ModelGraph } from './decode.js';
+import { declaredInputs, lowerModel } from './lower.js';
 import { OPERATORS } from './operators/table.js';
 import { describeOtherFormat } from './other-formats.js';
+import type { Shape } from './shapes.js';
 
 /** In alphabetical order. Some are supported only on constants, or only inside the spelling of an activation. */
 export const SUPPORTED_OPERATORS: readonly string[] = [...OPERATORS.keys()].sort();
+
+export interface ReadOptions {
+  /** Inner tensors that become further outputs, after the file's own. */
+  readonly hidden?: readonly string[];
+  /** The inputs' shapes, in order or by name. They settle the sizes that the file leaves open, if they fit it. */
+  readonly inputShapes?: readonly Shape[] | ReadonlyMap<string, Shape>;
+  /** The elements of a single input that leaves a sequence's length open beside the batch size. */
+  readonly inputCount?: number;
+}
 
 /**
  * Reads an ONNX network, or throws an `InputError` that says why it cannot.
  * The graph may share memory with a `source` that is given as bytes.
  */
-export async function readOnnx(source: Source): Promise<Graph> {
+export async function readOnnx(source: Source, options: ReadOptions = {}): Promise<Graph> {
+  const { hidden = [], inputShapes = [], inputCount } = options;
   const file = await loadFile(source, 'network');
+  const bind = declaredInputs(
+    (name, index, count) =>
+      ('get' in inputShapes ? inputShapes.get(name) : inputShapes[index]) ?? (count === 1 ? inputCount : undefined),
+  );
+  return inFile(file, () => lowerModel(...decodeFile(file), file.path, bind, hidden));
+}
+
+export function decodeFile({ bytes }: LoadedFile): [Model, ModelGraph] {
+  const model = decodeModel(bytes);
+  if (!model.graph) throw new WireError('it holds no graph');
+  return [model, model.graph];
+}
+
+/** Adds the file's name to whatever `action` refuses. */
+export function inFile<Result>(file: LoadedFile, action: () => Result): Result {
   try {
-    const model = decodeModel(file.bytes);
-    if (!model.graph) throw new WireError('it holds no graph');
-    return lowerModel(model, model.graph, file.path);
+    return action();
   } catch (error) {
     if (error instanceof WireError) throw notOnnx(file, error);
     throw error instanceof InputError ? new InputError(error.problem, file.name, error.place) : error;

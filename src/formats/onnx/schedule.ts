@@ -15,34 +15,35 @@ export function refuseNode(node: ModelNode, problem: string): never {
   throw new InputError(problem, undefined, describeNode(node));
 }
 
-/** The nodes that feed `output`, each after those it reads. `given` names the input and the initializers. */
-export function scheduleNodes(graph: ModelGraph, given: ReadonlySet<string>, output: string): ModelNode[] {
+/** The nodes that feed `outputs`, each after those it reads. `given` names the inputs and the initializers. */
+export function scheduleNodes(graph: ModelGraph, given: ReadonlySet<string>, outputs: readonly string[]): ModelNode[] {
   const producers = findProducers(graph.nodes, given);
   const missing = (name: string): string =>
     `the tensor ${quote(name)} is not defined` +
     (graph.hasSparseInitializers ? ', or it is a sparse initializer, which is not supported' : '');
-  if (given.has(output)) return [];
-  const last = producers.get(output);
-  if (!last) throw new InputError(missing(output), undefined, 'the output');
-
-  // Depth first, with a stack of its own because a network can be deeper than the call stack.
   const scheduled = new Set<ModelNode>();
-  const entered = new Set([last]);
-  const stack = [{ node: last, nextInput: 0 }];
-  while (stack.length > 0) {
-    const top = stack[stack.length - 1];
-    if (top.nextInput === top.node.inputs.length) {
-      scheduled.add(top.node);
-      stack.pop();
-      continue;
+  const entered = new Set<ModelNode>();
+  for (const output of outputs.filter((name) => !given.has(name))) {
+    const last = producers.get(output);
+    if (!last) throw new InputError(missing(output), undefined, 'the output');
+    entered.add(last);
+    // Depth first, with a stack of its own because a network can be deeper than the call stack.
+    const stack = [{ node: last, nextInput: 0 }];
+    while (stack.length > 0) {
+      const top = stack[stack.length - 1];
+      if (top.nextInput === top.node.inputs.length) {
+        scheduled.add(top.node);
+        stack.pop();
+        continue;
+      }
+      const name = top.node.inputs[top.nextInput++];
+      if (name === '' || given.has(name)) continue;
+      const producer = producers.get(name) ?? refuseNode(top.node, missing(name));
+      if (scheduled.has(producer)) continue;
+      if (entered.has(producer)) refuseNode(top.node, `the graph has a cycle through the tensor ${quote(name)}`);
+      entered.add(producer);
+      stack.push({ node: producer, nextInput: 0 });
     }
-    const name = top.node.inputs[top.nextInput++];
-    if (name === '' || given.has(name)) continue;
-    const producer = producers.get(name) ?? refuseNode(top.node, missing(name));
-    if (scheduled.has(producer)) continue;
-    if (entered.has(producer)) refuseNode(top.node, `the graph has a cycle through the tensor ${quote(name)}`);
-    entered.add(producer);
-    stack.push({ node: producer, nextInput: 0 });
   }
   return [...scheduled];
 }

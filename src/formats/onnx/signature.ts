@@ -1,9 +1,9 @@
 import type { Declaration, Model, ModelGraph } from './decode.js';
 import { elementType, isFloat } from './element-types.js';
 import type { Layout } from './graph-builder.js';
-import { MAX_OPSET } from './limits.js';
+import { MAX_OPSET, MAX_PORTS } from './limits.js';
 import { formatList, quote, refuse } from './refusal.js';
-import { sizeOf, type Shape } from './shapes.js';
+import { allAxes, sizeOf, type Shape } from './shapes.js';
 
 export function isDefaultDomain(domain: string): boolean {
   return domain === '' || domain === 'ai.onnx';
@@ -20,35 +20,44 @@ export function opsetOf({ irVersion, opsets }: Model): number {
   return opset;
 }
 
-export function signatureOf(graph: ModelGraph): { input: Declaration; output: Declaration } {
+export function signatureOf(graph: ModelGraph): { inputs: Declaration[]; outputs: readonly Declaration[] } {
   const initialized = new Set(graph.initializers.map(({ name }) => name));
   const inputs = graph.inputs.filter(({ name }) => !initialized.has(name));
-  return { input: onlyOne(inputs, 'input'), output: onlyOne(graph.outputs, 'output') };
+  for (const [role, { length }] of Object.entries({ input: inputs, output: graph.outputs })) {
+    if (length === 0) refuse(`the network has no ${role}`);
+    if (length > MAX_PORTS) refuse(`the network has ${length} ${role}s; the limit is ${MAX_PORTS}`);
+  }
+  const repeated = inputs.find(({ name }, index) => inputs.findIndex((other) => other.name === name) < index);
+  if (repeated) refuse(`the input ${quote(repeated.name)} is declared twice`);
+  return { inputs, outputs: graph.outputs };
 }
 
-function onlyOne(declarations: readonly Declaration[], role: string): Declaration {
-  if (declarations.length === 1) return declarations[0];
-  if (declarations.length === 0) refuse(`the network has no ${role}`);
-  const names = formatList(declarations.slice(0, 64).map(({ name }) => quote(name)));
-  return refuse(`the network has ${declarations.length} ${role}s, ${names}; several ${role}s are not supported`);
-}
+/** What the caller knows of an input's open sizes: its whole shape, or its number of elements. */
+export type ShapeHint = Shape | number | undefined;
 
-export function inputLayout({ typeCode, shape }: Declaration): Layout {
+export function inputLayout({ typeCode, shape }: Declaration, hint?: ShapeHint): Layout {
   if (typeCode === undefined) refuse('it is not declared as a tensor');
   const type = elementType(typeCode);
   if (!isFloat(type)) refuse(`its type is ${type.name}; only floating-point inputs are supported`);
   if (!shape) refuse('it has no declared shape');
-  if (shape.filter((extent) => !isFixed(extent)).length > 1) {
-    const extents = shape.slice(0, 64).map((extent) => (typeof extent === 'string' ? quote(extent || '?') : extent));
-    refuse(`its shape ${formatList(extents)} leaves more than the batch size open; export it with fixed sizes`);
-  }
-  return { type, shape: shape.map((extent) => (isFixed(extent) ? extent : 1)) };
+  const fits = (given: Shape): boolean =>
+    given.length === shape.length && shape.every((extent, axis) => !isFixed(extent) || extent === given[axis]);
+  if (typeof hint === 'object' && fits(hint)) return { type, shape: hint };
+  const least = shape.map((extent) => (isFixed(extent) ? extent : 1));
+  const open = allAxes(least).filter((axis) => !isFixed(shape[axis]));
+  if (open.length <= 1) return { type, shape: least };
+
+  const lengths = open.filter((axis) => !/batch/i.test(`${shape[axis]}`));
+  const length = typeof hint === 'number' ? hint / sizeOf(least) : NaN;
+  if (lengths.length === 1 && Number.isInteger(length)) return { type, shape: least.with(lengths[0], length) };
+  const extents = shape.slice(0, 64).map((extent) => (typeof extent === 'string' ? quote(extent || '?') : extent));
+  return refuse(`its shape ${formatList(extents)} leaves more than the batch size open; export it with fixed sizes`);
 }
 
 /** Exporters are careless with the axes of outputs, but another number of elements means another network. */
-export function checkOutputShape(input: Declaration, output: Declaration, computed: Shape): void {
+export function checkOutputShape(inputs: readonly Declaration[], output: Declaration, computed: Shape): void {
   const declared = output.shape;
-  if (!input.shape?.every(isFixed) || !declared?.length || !declared.every(isFixed)) return;
+  if (!inputs.every(({ shape }) => shape?.every(isFixed)) || !declared?.length || !declared.every(isFixed)) return;
   if (sizeOf(declared) !== sizeOf(computed)) {
     refuse(`it is declared with the shape ${formatList(declared)}, but the network computes ${formatList(computed)}`);
   }
