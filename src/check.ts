@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Source } from './formats/source.js';
+import type { Networks } from './formats/vnnlib/models.js';
 import { fingerprintOf, readProblem } from './problem.js';
 import { ProofChecker } from './proof/check.js';
 import { InvalidProof } from './proof/codec.js';
@@ -24,7 +25,7 @@ const TURN_MS = 50;
 
 /** Checks a proof that `verify` wrote against the original files, in f64 and with no device. */
 export async function check(
-  network: Source,
+  network: Networks,
   property: Source,
   proof: Source,
   options: CheckOptions = {},

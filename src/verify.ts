@@ -4,6 +4,8 @@ import { Scheduler, TimedOut } from '../runtime/scheduler.js';
 import { openDevice } from './devices.js';
 import { InputError } from './errors.js';
 import type { Source } from './formats/source.js';
+import type { Networks } from './formats/vnnlib/models.js';
+import { assign } from './formats/vnnlib/result.js';
 import { checkDeviceOptions, MAX_ITERATIONS, OptionCheck, type DeviceOptions } from './options.js';
 import { fingerprintOf, readProblem, type Problem } from './problem.js';
 import type { ProofWriter } from './proof/file.js';
@@ -45,6 +47,8 @@ export interface VerifyResult {
   readonly witness?: Witness;
   /** With `unknown`. */
   readonly reason?: string;
+  /** How the verdict means less than the query asks: set where it declares a floating-point type. */
+  readonly caveat?: string;
   /** From the call, reading the files included. */
   readonly seconds: number;
   /** The part of that spent in branch-and-bound, after the root's bounds. */
@@ -63,8 +67,8 @@ export interface VerifyResult {
 const DEFAULT_QUEUE_MIB = 512;
 const PROGRESS_MS = 200;
 
-/** Decides whether any input meets a VNN-LIB property's assertions on an ONNX network. */
-export async function verify(network: Source, property: Source, options: VerifyOptions = {}): Promise<VerifyResult> {
+/** Decides whether any input meets a VNN-LIB property's assertions on an ONNX network, or on several. */
+export async function verify(network: Networks, property: Source, options: VerifyOptions = {}): Promise<VerifyResult> {
   const start = performance.now();
   checkOptions(options);
   // Opened first, so that its threads start up while the files are read.
@@ -121,8 +125,12 @@ export async function verifyOn(
     if (error instanceof DeviceError) return { verdict: 'unknown' as const, reason: error.message };
     throw error;
   });
+  const { declared } = problem;
+  const float = declared?.tensors.find(({ type }) => type.toLowerCase() !== 'real');
   return {
     ...conclusion,
+    ...(declared && conclusion.verdict === 'sat' && { witness: assign(declared, conclusion.witness) }),
+    ...(float && { caveat: `the query declares ${float.type}, but is decided over the real numbers` }),
     seconds: seconds(),
     searchSeconds: search.branchingMs / 1000,
     subdomains: ledger.bounded,

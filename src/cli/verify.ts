@@ -1,10 +1,14 @@
+import { InputError } from '../errors.js';
 import { AtomicFile } from '../formats/atomic-file.js';
 import { formatResult } from '../formats/vnnlib/result.js';
 import { verify, type Progress, type VerifyOptions, type VerifyResult } from '../verify.js';
 import { interruptible } from './interrupt.js';
+import { operandsOf } from './operands.js';
 import { refuseOverwrite } from './overwrite.js';
 
-interface VerifyFlags extends VerifyOptions {
+export interface VerifyFlags extends VerifyOptions {
+  readonly network?: string[];
+  readonly serialiseAssignments?: string;
   readonly result?: string;
   readonly json?: boolean;
 }
@@ -13,11 +17,12 @@ interface VerifyFlags extends VerifyOptions {
 const MAX_PRINTED_VALUES = 40;
 const CLEAR_LINE = '\r\x1b[K';
 
-export async function verifyCommand(network: string, property: string, flags: VerifyFlags): Promise<void> {
-  refuseOverwrite(
-    [network, property],
-    [flags.result, flags.proof, typeof flags.profile === 'string' ? flags.profile : undefined],
-  );
+export async function verifyCommand(given: readonly (string | undefined)[], flags: VerifyFlags): Promise<void> {
+  const { networks, rest, paths } = operandsOf(given, flags.network, ['property']);
+  refuseOverwrite(paths, [flags.result, flags.proof, typeof flags.profile === 'string' ? flags.profile : undefined]);
+  const folder = flags.serialiseAssignments;
+  if (folder !== undefined && !flags.network) throw new InputError('--serialise-assignments needs --network NAME=FILE');
+  if (folder !== undefined) (await import('./assignments.js')).makeFolder(folder);
   await interruptible(async (signal) => {
     // Opened before the search, so that a bad path is reported before the time is spent.
     const file = flags.result === undefined ? undefined : new AtomicFile(flags.result);
@@ -25,13 +30,17 @@ export async function verifyCommand(network: string, property: string, flags: Ve
     // The user's clock started with the process.
     const timeout = flags.timeout === undefined ? undefined : Math.max(0, flags.timeout - process.uptime());
     try {
-      const result = await verify(network, property, { ...flags, timeout, signal, onProgress }).finally(() => {
+      const result = await verify(networks, rest[0], { ...flags, timeout, signal, onProgress }).finally(() => {
         if (onProgress) process.stderr.write(CLEAR_LINE);
       });
-      process.stdout.write(flags.json ? asJson(result) : asText(result, flags));
-      if (result.reason && !flags.json) console.error(`wgverify: ${result.reason}`);
-      file?.write(formatResult(result.verdict, result.witness));
+      const { verdict, witness, reason, caveat } = result;
+      process.stdout.write(flags.json ? asJson(result) : (flags.network ? asStandard : asText)(result, flags));
+      for (const remark of [reason, caveat]) if (remark && !flags.json) console.error(`wgverify: ${remark}`);
+      file?.write(formatResult(verdict, witness));
       file?.commit();
+      if (folder !== undefined && witness?.tensors) {
+        (await import('./assignments.js')).writeAssignments(folder, witness.tensors, paths);
+      }
       if (result.profile) console.error((await import('./profile.js')).profileLines(result.profile).join('\n'));
     } finally {
       file?.discard();
@@ -53,7 +62,14 @@ function progressLine(): (progress: Progress) => void {
 }
 
 function asJson({ witness, ...rest }: VerifyResult): string {
-  return `${JSON.stringify({ ...rest, witness: witness && { input: [...witness.input], output: [...witness.output] } })}\n`;
+  const listed = (_: string, value: unknown): unknown => (value instanceof Float32Array ? [...value] : value);
+  return `${JSON.stringify({ ...rest, witness }, listed)}\n`;
+}
+
+/** What the VNN-LIB standard has a solver print, and nothing else. */
+function asStandard({ verdict, witness }: VerifyResult, { serialiseAssignments }: VerifyFlags): string {
+  const word = verdict === 'timeout' ? 'timed-out' : verdict;
+  return formatResult(word, serialiseAssignments === undefined ? witness : undefined);
 }
 
 function asText({ verdict, witness, subdomains, seconds, deviceName }: VerifyResult, { result }: VerifyFlags): string {

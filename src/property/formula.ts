@@ -112,6 +112,10 @@ export class Formula {
     return first === second ? 0 : compare(exactValue(first), exactValue(second));
   }
 
+  exactBound(node: number): Rational {
+    return this.excess[node] === 0 ? fromDouble(this.nearest[node]) : exactValue(this.writtenBound(node));
+  }
+
   private writtenBound(node: number): Rational | string {
     return this.computedBounds.get(node) ?? this.origin.literalAt(this.offsets[node]);
   }

@@ -1,3 +1,4 @@
+import type { AssignedTensor } from '../formats/vnnlib/result.js';
 import { evaluateGraph } from '../graph/evaluate.js';
 import type { Graph } from '../graph/graph.js';
 import type { Property, Region } from '../property/property.js';
@@ -6,6 +7,8 @@ import type { Property, Region } from '../property/property.js';
 export interface Witness {
   readonly input: Float32Array;
   readonly output: Float32Array;
+  /** For a VNN-LIB 2.0 query: its variables in the order of declaration. The above are their concatenations. */
+  readonly tensors?: readonly AssignedTensor[];
 }
 
 /**

@@ -1,19 +1,25 @@
 import { Option, type Command } from 'commander';
 import { BOUNDINGS, BRANCHINGS } from '../../search/strategy-options.js';
+import type { CheckFlags } from '../check.js';
 import { number } from '../numbers.js';
-import { verifyCommand } from '../verify.js';
-import { command, NETWORK, onDevice, PROPERTY } from './shared.js';
+import { verifyCommand, type VerifyFlags } from '../verify.js';
+import { declareCapabilities } from './capabilities.js';
+import { command, NETWORK, onDevice, PROPERTY, repeated } from './shared.js';
+
+/** The network's place is left out where --network names the files, so the commands count their own arguments. */
+const onProblem = (target: Command, after = ''): Command =>
+  target
+    .usage(`[options] (<network> | --network <name=file>...) <property>${after}`)
+    .argument('[network]', NETWORK[1])
+    .argument('[property]', PROPERTY[1])
+    .option('--network <name=file>', 'the ONNX file for a network of a VNN-LIB 2.0 query; repeat for each', repeated);
 
 export function declareVerification(program: Command): void {
-  onDevice(
-    program,
-    'verify',
-    'print unsat if the property holds, sat if there is a counterexample, else unknown or timeout',
-  )
-    .argument(...NETWORK)
-    .argument(...PROPERTY)
+  const verdicts = 'print unsat if the property holds, sat if there is a counterexample, else unknown or timeout';
+  onProblem(onDevice(program, 'verify', verdicts))
     .option('--timeout <seconds>', 'give up after this long', number)
     .option('--result <file>', 'write the verdict and any counterexample in the VNN-COMP format')
+    .option('--serialise-assignments <folder>', 'with --network: write the counterexample as ONNX tensors')
     .option('--proof <file>', 'write a proof for "check" if the verdict is unsat')
     .option('--no-attack', 'do not look for counterexamples by gradient descent')
     .addOption(new Option('--bounding <method>', 'how subdomains are bounded').choices(BOUNDINGS).default('beta'))
@@ -25,13 +31,12 @@ export function declareVerification(program: Command): void {
     .option('--queue-memory <MiB>', 'go depth-first when open subdomains take this much (default: 512)', number)
     .option('--seed <number>', "seed of the attack's restarts (default: 0)", number)
     .option('--profile [trace]', 'print the time of each kernel, and write a Chrome trace to this file')
-    .action(verifyCommand);
+    .action((first: string | undefined, second: string | undefined, flags: VerifyFlags) => verifyCommand([first, second], flags));
 
-  command(program, 'check', 'derive a proof again from the original files; the exit status is 0 only if it holds')
-    .argument(...NETWORK)
-    .argument(...PROPERTY)
-    .argument('<proof>', 'a file from "verify --proof"')
-    .action(async (network: string, property: string, proof: string, options: { json?: boolean }) =>
-      (await import('../reports.js')).checkCommand(network, property, proof, options),
-    );
+  const checks = 'derive a proof again from the original files; the exit status is 0 only if it holds';
+  const check = onProblem(command(program, 'check', checks), ' <proof>')
+    .argument('[proof]', 'a file from "verify --proof"')
+    .action(async (): Promise<void> => (await import('../check.js')).checkCommand(check.args, check.opts<CheckFlags>()));
+
+  declareCapabilities(program);
 }

@@ -12,38 +12,43 @@ import {
 import { invert, multiply, negate, sign, toDouble, type Rational } from '../../property/rational.js';
 import { hasFullPrecision } from '../../property/rounding.js';
 import { quote } from '../text.js';
-import { variableOf, type Declarations } from './declarations.js';
 import { OUT_OF_RANGE, TermReader, sumOf } from './terms.js';
 import type { Tokens } from './tokens.js';
+import { SPACE, type Vocabulary } from './vocabulary.js';
 
 // Nearly all of a real file is comparisons of a variable with a number or a variable. A pattern takes each whole,
 // at native speed from the first line. What it does not match, or would be an error, is read token by token.
 // The number's few digits keep it within the range of f64.
-export const SPACE = String.raw`[ \t\r\n]`;
-export const SHORT_VARIABLE = String.raw`([XY])_(0|[1-9]\d{0,6})`;
 const SHORT_NUMBER = String.raw`-?\d{1,40}(?:\.\d{1,80})?(?:[eE][+-]?0?\d\d?)?`;
-const BOUND = String.raw`\(([<>]=?)${SPACE}+${SHORT_VARIABLE}${SPACE}+(${SHORT_NUMBER})\)`;
-const BOUND_ATOM = new RegExp(`${SPACE}*${BOUND}`, 'y');
-const BOUND_ASSERTION = new RegExp(String.raw`${SPACE}*\(assert${SPACE}*${BOUND}\)`, 'y');
-const PAIR_ATOM = new RegExp(String.raw`${SPACE}*\(([<>]=?) ${SHORT_VARIABLE} ${SHORT_VARIABLE}\)`, 'y');
+
+function plainPatterns(variable: string): Record<'boundAtom' | 'boundAssertion' | 'pairAtom', RegExp> {
+  const bound = String.raw`\(([<>]=?)${SPACE}+${variable}${SPACE}+(${SHORT_NUMBER})\)`;
+  return {
+    boundAtom: new RegExp(`${SPACE}*${bound}`, 'y'),
+    boundAssertion: new RegExp(String.raw`${SPACE}*\(assert${SPACE}*${bound}\)`, 'y'),
+    pairAtom: new RegExp(String.raw`${SPACE}*\(([<>]=?) ${variable} ${variable}\)`, 'y'),
+  };
+}
 
 /** Reads the bodies of `assert` commands into a formula, pushing negations down to the comparisons. */
 export class AssertionReader {
   private readonly terms: TermReader;
+  private readonly plain: ReturnType<typeof plainPatterns>;
   /** For a pair of variables, where their difference is among the formula's sums. */
   private readonly differences = new Map<number, number>();
 
   constructor(
     private readonly tokens: Tokens,
-    private readonly declarations: Declarations,
+    private readonly vocabulary: Vocabulary,
     private readonly formula: Formula,
   ) {
-    this.terms = new TermReader(tokens, declarations);
+    this.terms = new TermReader(tokens, vocabulary);
+    this.plain = plainPatterns(vocabulary.pattern);
   }
 
   /** Takes a whole `(assert (<= X_0 1.5))` or the like, if one comes next. */
   takeBoundAssertion(): boolean {
-    return this.takeBound(BOUND_ASSERTION, 2, false);
+    return this.takeBound(this.plain.boundAssertion, 2, false);
   }
 
   readFormula(negated: boolean): void {
@@ -51,15 +56,15 @@ export class AssertionReader {
   }
 
   private takePlainAtom(negated: boolean): boolean {
-    return this.takeBound(BOUND_ATOM, 1, negated) || this.takePair(negated);
+    return this.takeBound(this.plain.boundAtom, 1, negated) || this.takePair(negated);
   }
 
   private takeBound(pattern: RegExp, closers: number, negated: boolean): boolean {
     const { tokens } = this;
     const match = tokens.take(pattern);
     if (match === null) return false;
-    const variable = variableOf(match[2], match[3]);
-    if (!this.declarations.has(variable)) return this.putBack(match);
+    const variable = this.vocabulary.lookUp(match[2], match[3]);
+    if (variable === undefined) return this.putBack(match);
     const kind = (variable & 1 ? OUTPUT_BOUND : INPUT_BOUND) | flagsOf(match[1], negated);
     const literal = match[4];
     this.formula.addLiteralBound(kind, variable >> 1, literal, +literal, tokens.position - closers - literal.length);
@@ -67,12 +72,12 @@ export class AssertionReader {
   }
 
   private takePair(negated: boolean): boolean {
-    const { tokens, declarations, formula } = this;
-    const match = tokens.take(PAIR_ATOM);
+    const { tokens, vocabulary, formula } = this;
+    const match = tokens.take(this.plain.pairAtom);
     if (match === null) return false;
-    const left = variableOf(match[2], match[3]);
-    const right = variableOf(match[4], match[5]);
-    if (left === right || !declarations.has(left) || !declarations.has(right)) return this.putBack(match);
+    const left = vocabulary.lookUp(match[2], match[3]);
+    const right = vocabulary.lookUp(match[4], match[5]);
+    if (left === right || left === undefined || right === undefined) return this.putBack(match);
     const key = left * 2 ** 26 + right;
     let sumIndex = this.differences.get(key);
     if (sumIndex === undefined) {
@@ -95,6 +100,9 @@ export class AssertionReader {
     if (token === 'true' || token === 'false') return formula.addConstant((token === 'true') !== negated, offset);
     if (token !== '(') throw tokens.error(`expected a condition such as (<= X_0 1), found ${quote(token)}`);
     const operator = tokens.next();
+    if (this.vocabulary.hasInequation && (operator === '==' || operator === '!=')) {
+      return this.readEquation(operator, negated, offset);
+    }
     switch (operator) {
       case 'and':
       case 'or':
@@ -109,12 +117,13 @@ export class AssertionReader {
       case '>':
       case '>=':
       case '=':
-        return this.readComparisons(operator, negated, offset);
+        return this.addChain(operator, this.terms.readOperands(operator, 2), negated, offset);
       case 'assert':
         throw tokens.error('"assert" inside an assertion; a ")" is missing before it');
       default:
         throw tokens.error(
-          `${quote(operator)} is not supported in a condition; use and, or, not, =>, <, <=, >, >= or =`,
+          `${quote(operator)} is not supported in a condition; use and, or, not, =>, <, <=, >, >=` +
+            (this.vocabulary.hasInequation ? ', == or !=, before the operands' : ' or ='),
         );
     }
   }
@@ -140,9 +149,15 @@ export class AssertionReader {
     this.formula.close(node);
   }
 
-  /** `(< a b c)` is `(and (< a b) (< b c))`, and `(= a b)` is `(and (<= a b) (>= a b))`. */
-  private readComparisons(operator: string, negated: boolean, offset: number): void {
+  private readEquation(operator: string, negated: boolean, offset: number): void {
     const operands = this.terms.readOperands(operator, 2);
+    // With more, "!=" could mean that all differ or that some do.
+    if (operands.length > 2) throw this.tokens.error(`"${operator}" takes 2 operands, not ${operands.length}`, offset);
+    this.addChain('=', operands, negated !== (operator === '!='), offset);
+  }
+
+  /** `(< a b c)` is `(and (< a b) (< b c))`, and `(= a b)` is `(and (<= a b) (>= a b))`. */
+  private addChain(operator: string, operands: readonly LinearSum[], negated: boolean, offset: number): void {
     const node = this.formula.open(negated ? OR : AND, offset);
     for (let right = 1; right < operands.length; right++) {
       const pair = operands.slice(right - 1, right + 1);

@@ -1,8 +1,9 @@
 import { AND, Formula, ROOT } from '../../property/formula.js';
 import { quote, type TextFile } from '../text.js';
-import { AssertionReader, SHORT_VARIABLE, SPACE } from './assertions.js';
-import { Declarations, nameOf, variableOf } from './declarations.js';
+import { AssertionReader } from './assertions.js';
+import { Declarations, nameOf, SHORT_VARIABLE, variableOf } from './declarations.js';
 import { END, Tokens, wordAt } from './tokens.js';
+import { SPACE } from './vocabulary.js';
 
 const PLAIN_DECLARATION = new RegExp(String.raw`${SPACE}*\(declare-const ${SHORT_VARIABLE} Real\)`, 'y');
 
@@ -20,6 +21,18 @@ export function readQuery(file: TextFile): Query {
   return new CommandReader(file).readAll();
 }
 
+export function emptyFormula(file: TextFile, inputName: (index: number) => string): Formula {
+  return new Formula(
+    {
+      error: (problem, offset) => file.error(problem, offset),
+      lineAt: (offset) => file.lineAt(offset),
+      literalAt: (offset) => wordAt(file.text, offset),
+      inputName,
+    },
+    file.text.length / CHARACTERS_PER_NODE,
+  );
+}
+
 class CommandReader {
   private readonly tokens: Tokens;
   private readonly declarations: Declarations;
@@ -31,15 +44,7 @@ class CommandReader {
   constructor(private readonly file: TextFile) {
     this.tokens = new Tokens(file);
     this.declarations = new Declarations(file);
-    this.formula = new Formula(
-      {
-        error: (problem, offset) => file.error(problem, offset),
-        lineAt: (offset) => file.lineAt(offset),
-        literalAt: (offset) => wordAt(file.text, offset),
-        inputName: (index) => nameOf(2 * index),
-      },
-      file.text.length / CHARACTERS_PER_NODE,
-    );
+    this.formula = emptyFormula(file, (index) => nameOf(2 * index));
     this.assertions = new AssertionReader(this.tokens, this.declarations, this.formula);
   }
 
@@ -97,7 +102,7 @@ class CommandReader {
         return this.skipArguments(command);
       case 'vnnlib-version':
       case 'declare-network':
-        throw tokens.error(`"${command}" belongs to VNN-LIB 2.0, which is not supported; use the 1.0 form of the file`);
+        throw tokens.error(`"${command}" belongs to VNN-LIB 2.0, but the file began as 1.0; do not mix the two`);
       default:
         throw tokens.error(`the command ${quote(command)} is not supported`);
     }

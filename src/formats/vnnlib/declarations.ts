@@ -1,11 +1,15 @@
 import type { Variable } from '../../property/formula.js';
 import { MAX_VARIABLE_INDEX } from '../../property/limits.js';
 import { quote, type TextFile } from '../text.js';
+import type { Vocabulary } from './vocabulary.js';
 
 const NAME = /^([XY])_(0|[1-9]\d*)$/;
+export const SHORT_VARIABLE = String.raw`([XY])_(0|[1-9]\d{0,6})`;
 
 /** The variables of VNN-LIB 1.0: inputs `X_i` and outputs `Y_i`. */
-export class Declarations {
+export class Declarations implements Vocabulary {
+  readonly pattern = SHORT_VARIABLE;
+  readonly hasInequation = false;
   /** By variable, one more than the offset of its declaration; 0 if it has none. */
   private places = new Int32Array(2 ** 14);
   private readonly counts = { X: 0, Y: 0 };
@@ -41,16 +45,16 @@ export class Declarations {
     else this.counts.X++;
   }
 
-  has(variable: Variable): boolean {
-    return this.places[variable] > 0;
+  lookUp(letter: string, index: string): Variable | undefined {
+    const variable = variableOf(letter, index);
+    return this.places[variable] > 0 ? variable : undefined;
   }
 
-  /** The variable that a word names, or undefined if it does not look like one. */
   resolve(word: string, offset: number): Variable | undefined {
     const match = NAME.exec(word);
     if (!match) return undefined;
-    const variable = variableOf(match[1], match[2]);
-    if (!this.has(variable)) throw this.file.error(`${quote(word)} is used without being declared first`, offset);
+    const variable = this.lookUp(match[1], match[2]);
+    if (variable === undefined) throw this.file.error(`${quote(word)} is used without being declared first`, offset);
     return variable;
   }
 

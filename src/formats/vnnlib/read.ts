@@ -2,17 +2,20 @@ import { InputError } from '../../errors.js';
 import { buildProperty } from '../../property/build.js';
 import type { Property } from '../../property/property.js';
 import { loadFile, type Source } from '../source.js';
-import { decodeText } from '../text.js';
-import { readQuery } from './commands.js';
+import { decodeText, type TextFile } from '../text.js';
+import { readQuery, type Query } from './commands.js';
+import { isVersion2 } from './networks.js';
+import { readTensorQuery } from './tensor-query.js';
 
 /** An ONNX model opens with the tag of its IR version, a control character that no text starts with. */
 const ONNX_FIRST_BYTE = 0x08;
 
-/** Reads a VNN-LIB 1.0 property and, given a network's sizes, checks that it fits. Faults are `InputError`s. */
-export async function readVnnlib(
-  source: Source,
-  network?: { inputCount: number; outputCount: number },
-): Promise<Property> {
+interface Sizes {
+  readonly inputCount: number;
+  readonly outputCount: number;
+}
+
+export async function loadVnnlib(source: Source): Promise<TextFile> {
   const loaded = await loadFile(source, 'property');
   if (loaded.bytes[0] === ONNX_FIRST_BYTE) {
     throw new InputError(
@@ -20,16 +23,33 @@ export async function readVnnlib(
       loaded.name,
     );
   }
-  const { formula, inputCount, outputCount } = readQuery(decodeText(loaded));
+  return decodeText(loaded);
+}
+
+/**
+ * Reads a VNN-LIB property over one network's own inputs and outputs and, given their numbers, checks that it fits.
+ * Faults are `InputError`s.
+ */
+export async function readVnnlib(source: Source, network?: Sizes): Promise<Property> {
+  const file = await loadVnnlib(source);
+  if (!isVersion2(file)) return propertyOf(readQuery(file), file, network);
+  const query = readTensorQuery(file, false);
+  if (network && (query.networks.length > 1 || query.networks[0].hidden.length > 0)) {
+    throw file.error('several networks and hidden variables are not supported here, only by verify and check');
+  }
+  return propertyOf(query, file, network);
+}
+
+export function propertyOf({ formula, inputCount, outputCount }: Query, file: TextFile, network?: Sizes): Property {
   if (network) {
-    requireSameCount('input', inputCount, network.inputCount, loaded.name);
-    requireSameCount('output', outputCount, network.outputCount, loaded.name);
+    requireSameCount('input', inputCount, network.inputCount, file);
+    requireSameCount('output', outputCount, network.outputCount, file);
   }
   return buildProperty(formula, inputCount, outputCount);
 }
 
-function requireSameCount(noun: string, declared: number, actual: number, file: string): void {
+function requireSameCount(noun: string, declared: number, actual: number, file: TextFile): void {
   if (declared === actual) return;
   const counted = `${declared} ${noun}${declared === 1 ? '' : 's'}`;
-  throw new InputError(`the property declares ${counted} but the network has ${actual}`, file);
+  throw file.error(`the property declares ${counted} but the network has ${actual}`);
 }

@@ -1,11 +1,57 @@
-/** The VNN-COMP result file: the verdict on the first line, then the witness if there is one. */
-export function formatResult(verdict: string, witness?: { input: Float32Array; output: ArrayLike<number> }): string {
+import { formatShape } from './networks.js';
+import type { TensorQuery } from './tensor-query.js';
+
+/** The value of a VNN-LIB 2.0 variable, with its name, type and shape as declared. */
+export interface AssignedTensor {
+  readonly name: string;
+  readonly type: string;
+  readonly shape: readonly number[];
+  /** Row-major. */
+  readonly values: Float32Array;
+}
+
+interface Point<Output> {
+  readonly input: Float32Array;
+  readonly output: Output;
+  readonly tensors?: readonly AssignedTensor[];
+}
+
+/** The VNN-COMP result file: the verdict on the first line, then the witness if there is one, in its query's version. */
+export function formatResult(verdict: string, witness?: Point<ArrayLike<number>>): string {
   if (!witness) return `${verdict}\n`;
+  if (witness.tensors) return `${verdict}\n${witness.tensors.map(formatTensor).join('')}`;
   const entries = [...entriesOf('X', witness.input), ...entriesOf('Y', witness.output)];
   return `${verdict}\n(${entries.join('\n ')})\n`;
 }
 
-/** An f32 gets all the digits of its f64 value, so that readers of either precision recover it exactly. */
-function entriesOf(letter: string, values: ArrayLike<number>): string[] {
-  return Array.from(values, (value, index) => `(${letter}_${index} ${Object.is(value, -0) ? '-0.0' : value})`);
+/** A witness of the query's formula in the query's own terms, where inputs that were merged are apart again. */
+export function assign(
+  { tensors, slots }: Pick<TensorQuery, 'tensors' | 'slots'>,
+  { input: merged, output }: Point<Float32Array>,
+): Point<Float32Array> {
+  const input = Float32Array.from(slots, (slot) => merged[slot]);
+  const assigned = tensors.map(({ name, type, shape, isInput, first, size }) => {
+    return { name, type, shape, values: (isInput ? input : output).slice(first, first + size) };
+  });
+  return { input, output, tensors: assigned };
 }
+
+function formatTensor({ name, type, shape, values }: AssignedTensor): string {
+  return `${name} ${type} ${formatShape(shape)}\n${Array.from(values, asDecimal).join('\n')}\n`;
+}
+
+/** VNN-LIB 2.0's numbers have no exponent. */
+function asDecimal(value: number): string {
+  const [mantissa, exponent] = formatNumber(Math.abs(value)).split('e');
+  const sign = value < 0 || Object.is(value, -0) ? '-' : '';
+  if (exponent === undefined) return `${sign}${mantissa}${mantissa.includes('.') ? '' : '.0'}`;
+  const [digits, power] = [mantissa.replace('.', ''), Number(exponent)];
+  return sign + (power < 0 ? `0.${'0'.repeat(-power - 1)}${digits}` : `${digits.padEnd(power + 1, '0')}.0`);
+}
+
+function entriesOf(letter: string, values: ArrayLike<number>): string[] {
+  return Array.from(values, (value, index) => `(${letter}_${index} ${formatNumber(value)})`);
+}
+
+/** An f32 gets all the digits of its f64 value, so that readers of either precision recover it exactly. */
+const formatNumber = (value: number): string => (Object.is(value, -0) ? '-0.0' : String(value));

@@ -3,8 +3,8 @@ import { MAX_EXACT_BITS, MAX_LITERAL_LENGTH } from '../../property/limits.js';
 import { ONE, ZERO, add, fromDecimal, invert, multiply, negate, sign, type Rational } from '../../property/rational.js';
 import { hasFullPrecision } from '../../property/rounding.js';
 import { quote } from '../text.js';
-import type { Declarations } from './declarations.js';
 import type { Tokens } from './tokens.js';
+import type { Vocabulary } from './vocabulary.js';
 
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/;
 const ZERO_DECIMAL = /^[+-]?[0.]+(?:[eE]|$)/;
@@ -19,7 +19,7 @@ export const OUT_OF_RANGE = 'is outside the range of 64-bit floats (magnitudes f
 export class TermReader {
   constructor(
     private readonly tokens: Tokens,
-    private readonly declarations: Declarations,
+    private readonly vocabulary: Vocabulary,
   ) {}
 
   /** The terms up to the `)` that closes `operator`. */
@@ -42,7 +42,7 @@ export class TermReader {
     const { tokens } = this;
     const token = tokens.next();
     if (token !== '(') {
-      const variable = this.declarations.resolve(token, tokens.start);
+      const variable = this.vocabulary.resolve(token, tokens.start);
       if (variable !== undefined) return sumOf(variable);
       return { coefficients: NO_COEFFICIENTS, constant: this.parseNumber(token) };
     }
@@ -133,6 +133,6 @@ function explainBadOperand(word: string): string {
     return `${quote(word)} has a comma; write numbers with a decimal point and no separators`;
   }
   if (/^[+-]?(?:inf|infinity|nan)$/i.test(word)) return `${quote(word)} is not a finite number`;
-  if (/^-[XY]_\d+$/.test(word)) return `${quote(word)} is not a term; write (- ${word.slice(1)})`;
+  if (/^-(?:[XY]_\d+|[a-z]\w*\[[\d,]*\])$/i.test(word)) return `${quote(word)} is not a term; write (- ${word.slice(1)})`;
   return `expected a number or a declared variable, found ${quote(word)}`;
 }

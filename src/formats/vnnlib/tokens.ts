@@ -60,6 +60,24 @@ export class Tokens {
     return true;
   }
 
+  /** The word after the `(` that comes next, if one does. Nothing is taken. */
+  peekCommand(): string | undefined {
+    const { text } = this.file;
+    const start = this.skipBlank();
+    if (text[start] !== '(') return undefined;
+    this.position++;
+    const command = wordAt(text, this.skipBlank());
+    this.position = start;
+    return command;
+  }
+
+  /** Gives back the part of the last word from its first `[` on, and returns the rest. */
+  cutAtBracket(word: string): string {
+    const [head] = word.split('[', 1);
+    this.position = this.start + head.length;
+    return head;
+  }
+
   expect(expected: string, context: string): void {
     const token = this.next();
     if (token !== expected) throw this.error(`expected "${expected}" ${context}, found ${quote(token)}`);

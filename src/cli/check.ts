@@ -1,0 +1,20 @@
+import { check } from '../check.js';
+import { operandsOf } from './operands.js';
+import { print, type Flags } from './print.js';
+
+export interface CheckFlags extends Flags {
+  readonly network?: string[];
+}
+
+export async function checkCommand(given: readonly (string | undefined)[], flags: CheckFlags): Promise<void> {
+  const { networks, rest } = operandsOf(given, flags.network, ['property', 'proof']);
+  const [property, proof] = rest;
+  const result = await check(networks, property, proof);
+  const { valid, reason, leaves, seconds } = result;
+  print(
+    flags,
+    result,
+    valid ? ['valid', `${leaves} leaves, ${seconds.toFixed(2)} s`] : ['invalid', `${proof}: ${reason}`],
+  );
+  if (!valid) process.exitCode = 1;
+}

@@ -1,0 +1,84 @@
+import type { Variable } from '../../property/formula.js';
+import { quote } from '../text.js';
+import { formatShape, NAME, takeBrackets, type DeclaredNetwork, type DeclaredTensor } from './networks.js';
+import type { Tokens } from './tokens.js';
+import type { Vocabulary } from './vocabulary.js';
+
+/** A tensor's place among the declared inputs of all networks, or among their hidden variables and outputs. */
+export interface PlacedTensor extends DeclaredTensor {
+  readonly isInput: boolean;
+  readonly first: number;
+}
+
+/** In the order of declaration. */
+export function placeTensors(networks: readonly DeclaredNetwork[]): PlacedTensor[] {
+  const counts = [0, 0];
+  const place = (tensor: DeclaredTensor, isInput: boolean): PlacedTensor => {
+    const first = counts[+isInput];
+    counts[+isInput] += tensor.size;
+    return { ...tensor, isInput, first };
+  };
+  return networks.flatMap(({ inputs, hidden, outputs }) => [
+    ...inputs.map((tensor) => place(tensor, true)),
+    ...[...hidden, ...outputs].map((tensor) => place(tensor, false)),
+  ]);
+}
+
+/** The variables of VNN-LIB 2.0: elements of named tensors. */
+export class TensorVariables implements Vocabulary {
+  readonly pattern = String.raw`([A-Za-z]\w*)\[(\d+(?:, ?\d+)*)\]`;
+  readonly hasInequation = true;
+  private readonly byName: Map<string, PlacedTensor>;
+
+  constructor(
+    private readonly tokens: Tokens,
+    private readonly tensors: readonly PlacedTensor[],
+    /** For each declared input, the property's input that it is. */
+    private readonly slots: Int32Array,
+  ) {
+    this.byName = new Map(tensors.map((tensor) => [tensor.name, tensor]));
+  }
+
+  lookUp(name: string, index: string): Variable | undefined {
+    const tensor = this.byName.get(name);
+    return tensor && this.element(tensor, index.split(',').map(Number));
+  }
+
+  resolve(word: string): Variable | undefined {
+    const { tokens } = this;
+    const [name] = word.split('[', 1);
+    const tensor = this.byName.get(name);
+    if (!tensor) {
+      if (!NAME.test(name) || /^(?:inf|infinity|nan)$/i.test(word)) return undefined;
+      throw tokens.error(`${quote(name)} is not a declared variable`);
+    }
+    tokens.cutAtBracket(word);
+    const indices = takeBrackets(tokens) ?? [];
+    const variable = this.element(tensor, indices);
+    if (variable !== undefined) return variable;
+    throw tokens.error(
+      `${quote(indices.length > 0 ? name + formatShape(indices) : word)} is not an element of ${name}, whose shape is ` +
+        `${formatShape(tensor.shape)}; give one index for each dimension, counting from 0`,
+    );
+  }
+
+  inputName(slot: number): string {
+    const input = this.slots.indexOf(slot);
+    const { name, shape, first } = this.tensors.findLast((tensor) => tensor.isInput && tensor.first <= input)!;
+    const indices = [...shape];
+    for (let axis = shape.length - 1, rest = input - first; axis >= 0; rest = Math.floor(rest / shape[axis--])) {
+      indices[axis] = rest % shape[axis];
+    }
+    return shape.length > 0 ? name + formatShape(indices) : name;
+  }
+
+  private element({ shape, first, isInput }: PlacedTensor, indices: readonly number[]): Variable | undefined {
+    if (indices.length !== shape.length) return undefined;
+    let flat = 0;
+    for (let axis = 0; axis < shape.length; axis++) {
+      if (indices[axis] >= shape[axis]) return undefined;
+      flat = flat * shape[axis] + indices[axis];
+    }
+    return isInput ? 2 * this.slots[first + flat] : 2 * (first + flat) + 1;
+  }
+}
