@@ -4,9 +4,10 @@ import { readOnnx } from './formats/onnx/read.js';
 import { loadFile, type Source } from './formats/source.js';
 import { readQuery } from './formats/vnnlib/commands.js';
 import { graphFor, isSource, type Networks } from './formats/vnnlib/models.js';
-import { isVersion2 } from './formats/vnnlib/networks.js';
+import { isVersion2, readNetworks } from './formats/vnnlib/networks.js';
 import { loadVnnlib, propertyOf } from './formats/vnnlib/read.js';
 import { readTensorQuery, type TensorQuery } from './formats/vnnlib/tensor-query.js';
+import { Tokens } from './formats/vnnlib/tokens.js';
 import type { Graph } from './graph/graph.js';
 import type { LayeredNetwork } from './graph/layers.js';
 import { lower, type Kinks } from './graph/lower.js';
@@ -20,23 +21,70 @@ export interface Problem {
   readonly declared?: Pick<TensorQuery, 'tensors' | 'slots'>;
 }
 
-export async function readProblem(networks: Networks, propertySource: Source, kinks?: Kinks): Promise<Problem> {
+/** A network that is read once for many properties. */
+export interface ReadNetwork {
+  readonly source: Source;
+  /** Both are absent if the file leaves sizes open that only a property settles. */
+  readonly graph?: Graph;
+  readonly network?: LayeredNetwork;
+}
+
+export async function readNetwork(source: Source, kinks?: Kinks): Promise<ReadNetwork> {
+  const graph = await readUnlessOpen(source);
+  return { source, graph, network: graph && lower(graph, kinks) };
+}
+
+export async function readProblem(
+  given: Networks | ReadNetwork,
+  propertySource: Source,
+  kinks?: Kinks,
+): Promise<Problem> {
+  const read = isRead(given) ? given : undefined;
+  const networks = isRead(given) ? given.source : given;
   if (!isSource(networks) && !isSourceByName(networks)) {
     throw new InputError('the network must be a path, bytes, or an object with one of these for each name');
   }
-  const lone = isSource(networks) ? await readOnnx(networks) : undefined;
+  const lone = read ? read.graph : isSource(networks) ? await readUnlessOpen(networks) : undefined;
+  const problemOf = (graph: Graph, property: Property): Problem => {
+    return { graph, property, network: (graph === lone && read?.network) || lower(graph, kinks) };
+  };
+
   const file = await loadVnnlib(propertySource);
   if (isVersion2(file)) {
     const query = readTensorQuery(file, true);
     const graph = await graphFor(query, file, networks, lone);
-    const declared = { tensors: query.tensors, slots: query.slots };
-    return { graph, property: propertyOf(query, file), network: lower(graph, kinks), declared };
+    return { ...problemOf(graph, propertyOf(query, file)), declared: { tensors: query.tensors, slots: query.slots } };
   }
   const query = readQuery(file);
-  if (!lone) throw file.error('this is VNN-LIB 1.0, where networks have no names; give the network first, without a name');
-  const sizes = { inputCount: lone.nodes[0].size, outputCount: lone.nodes[lone.output].size };
-  return { graph: lone, property: propertyOf(query, file, sizes), network: lower(lone, kinks) };
+  if (!isSource(networks))
+    throw file.error('this is VNN-LIB 1.0, whose network has no name; give it first, without one');
+  const graph = lone ?? (await readOnnx(networks, { inputCount: query.inputCount }));
+  const sizes = { inputCount: graph.nodes[0].size, outputCount: graph.nodes[graph.output].size };
+  return problemOf(graph, propertyOf(query, file, sizes));
 }
+
+/** The competition lists a file for every network, but one that is `equal-to` another only repeats that one's. */
+export async function listedNetworks(
+  listed: readonly (readonly [name: string, path: string])[],
+  propertySource: Source,
+): Promise<Networks> {
+  const paths = new Map(listed);
+  const file = await loadVnnlib(propertySource);
+  for (const { name, link } of isVersion2(file) ? readNetworks(new Tokens(file)) : []) {
+    if (link?.kind === 'equal-to' && paths.get(name) === paths.get(link.target.name)) paths.delete(name);
+  }
+  return Object.fromEntries(paths);
+}
+
+function readUnlessOpen(source: Source): Promise<Graph | undefined> {
+  return readOnnx(source).catch((error: unknown) => {
+    if (error instanceof InputError && error.problem.includes('more than the batch size open')) return undefined;
+    throw error;
+  });
+}
+
+const isRead = (given: Networks | ReadNetwork): given is ReadNetwork =>
+  given instanceof Object && 'source' in given && 'graph' in given && !isSourceByName(given);
 
 const isSourceByName = (given: unknown): boolean =>
   typeof given === 'object' && given !== null && Object.values(given).every(isSource);

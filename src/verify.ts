@@ -11,7 +11,7 @@ import { fingerprintOf, readProblem, type Problem } from './problem.js';
 import type { ProofWriter } from './proof/file.js';
 import type { ProofSink } from './proof/steps.js';
 import { Ledger } from './search/ledger.js';
-import { Search } from './search/search.js';
+import { Search, type SearchHooks } from './search/search.js';
 import { BOUNDINGS, BRANCHINGS, type Branching, type Strategy } from './search/strategy-options.js';
 import type { Witness } from './search/witness.js';
 
@@ -60,6 +60,8 @@ export interface VerifyResult {
   /** The executor that ran, and on what. */
   readonly device: 'cpu' | 'gpu';
   readonly deviceName: string;
+  /** Why `auto` runs on the CPU although it tried a GPU. */
+  readonly fallback?: string;
   /** With the option `profile`. */
   readonly profile?: Profile;
 }
@@ -70,7 +72,7 @@ const PROGRESS_MS = 200;
 /** Decides whether any input meets a VNN-LIB property's assertions on an ONNX network, or on several. */
 export async function verify(network: Networks, property: Source, options: VerifyOptions = {}): Promise<VerifyResult> {
   const start = performance.now();
-  checkOptions(options);
+  checkVerifyOptions(options);
   // Opened first, so that its threads start up while the files are read.
   const device = await openDevice(options.device ?? 'auto', options.threads);
   let proof: ProofWriter | undefined;
@@ -101,6 +103,7 @@ export async function verifyOn(
   options: VerifyOptions = {},
   proof?: ProofSink,
   start = performance.now(),
+  hooks: SearchHooks = {},
 ): Promise<VerifyResult> {
   const { timeout = Infinity, attack = true, queueMemory = DEFAULT_QUEUE_MIB, seed = 0 } = options;
   const seconds = (): number => (performance.now() - start) / 1000;
@@ -112,13 +115,19 @@ export async function verifyOn(
     options.onProgress({ bound: lowestBound(), open, subdomains: ledger.bounded, seconds: seconds() });
   };
   const scheduler = new Scheduler(device, start + 1000 * timeout, options.signal);
-  const search = new Search(scheduler, problem, ledger, {
-    ...options,
-    attack,
-    seed,
-    queueBytes: queueMemory * 2 ** 20,
-    onRound,
-  });
+  const search = new Search(
+    scheduler,
+    problem,
+    ledger,
+    {
+      ...options,
+      attack,
+      seed,
+      queueBytes: queueMemory * 2 ** 20,
+      onRound,
+    },
+    hooks,
+  );
 
   const conclusion = await search.run().catch((error: unknown) => {
     if (error instanceof TimedOut) return { verdict: 'timeout' as const };
@@ -137,10 +146,11 @@ export async function verifyOn(
     branching: search.branching,
     device: device.info.executor,
     deviceName: device.info.name,
+    ...(device.info.fallback !== undefined && { fallback: device.info.fallback }),
   };
 }
 
-function checkOptions(options: VerifyOptions): void {
+export function checkVerifyOptions(options: VerifyOptions): void {
   checkDeviceOptions(options);
   new OptionCheck(options)
     .seconds('timeout')

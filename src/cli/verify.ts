@@ -33,9 +33,10 @@ export async function verifyCommand(given: readonly (string | undefined)[], flag
       const result = await verify(networks, rest[0], { ...flags, timeout, signal, onProgress }).finally(() => {
         if (onProgress) process.stderr.write(CLEAR_LINE);
       });
-      const { verdict, witness, reason, caveat } = result;
+      const { verdict, witness, reason, caveat, fallback } = result;
       process.stdout.write(flags.json ? asJson(result) : (flags.network ? asStandard : asText)(result, flags));
-      for (const remark of [reason, caveat]) if (remark && !flags.json) console.error(`wgverify: ${remark}`);
+      for (const remark of [fallback && `${fallback}; using the CPU`, reason, caveat])
+        if (remark && !flags.json) console.error(`wgverify: ${remark}`);
       file?.write(formatResult(verdict, witness));
       file?.commit();
       if (folder !== undefined && witness?.tensors) {

@@ -22,7 +22,9 @@ export function declareCapabilities(program: Command): void {
     console.log(program.name());
     process.exit();
   });
-  const supports = program.command('supports').description("answer one of the VNN-LIB standard's questions to a solver");
+  const supports = program
+    .command('supports')
+    .description("answer one of the VNN-LIB standard's questions to a solver");
   const asked = new Set<Capability>();
   for (const [name, description] of Object.entries(CAPABILITIES)) {
     supports.addOption(new Option(`--${name}`, description)).on(`option:${name}`, () => asked.add(name as Capability));

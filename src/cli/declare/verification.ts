@@ -31,12 +31,16 @@ export function declareVerification(program: Command): void {
     .option('--queue-memory <MiB>', 'go depth-first when open subdomains take this much (default: 512)', number)
     .option('--seed <number>', "seed of the attack's restarts (default: 0)", number)
     .option('--profile [trace]', 'print the time of each kernel, and write a Chrome trace to this file')
-    .action((first: string | undefined, second: string | undefined, flags: VerifyFlags) => verifyCommand([first, second], flags));
+    .action((first: string | undefined, second: string | undefined, flags: VerifyFlags) =>
+      verifyCommand([first, second], flags),
+    );
 
   const checks = 'derive a proof again from the original files; the exit status is 0 only if it holds';
   const check = onProblem(command(program, 'check', checks), ' <proof>')
     .argument('[proof]', 'a file from "verify --proof"')
-    .action(async (): Promise<void> => (await import('../check.js')).checkCommand(check.args, check.opts<CheckFlags>()));
+    .action(async (): Promise<void> =>
+      (await import('../check.js')).checkCommand(check.args, check.opts<CheckFlags>()),
+    );
 
   declareCapabilities(program);
 }

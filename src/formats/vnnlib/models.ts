@@ -22,7 +22,9 @@ export async function graphFor(query: TensorQuery, file: TextFile, given: Networ
   for (const network of query.networks) {
     const source = sources.get(network.link?.kind === 'equal-to' ? network.link.target : network)!;
     const hidden = network.hidden.map(({ node }) => node!);
-    const read = known && hidden.length === 0 ? known : await readOnnx(source, { hidden });
+    const inputShapes = network.inputs.map(({ shape }) => shape);
+    const serves = hidden.length === 0 && known?.nodes[0].size === sizeOf(network.inputs);
+    const read = serves ? known : await readOnnx(source, { hidden, inputShapes });
     const outputs = read.outputs.slice(0, read.outputs.length - hidden.length);
     requireFit(file, network, 'inputs', read.inputs);
     requireFit(file, network, 'hidden', read.outputs.slice(outputs.length));
@@ -33,6 +35,8 @@ export async function graphFor(query: TensorQuery, file: TextFile, given: Networ
   return isAsRead && query.networks[0].hidden.length === 0 ? graphs[0] : join(query, graphs);
 }
 
+const sizeOf = (tensors: readonly DeclaredTensor[]): number => tensors.reduce((sum, { size }) => sum + size, 0);
+
 function sourcesFor(all: readonly DeclaredNetwork[], file: TextFile, given: Networks): Map<DeclaredNetwork, Source> {
   const needing = all.filter(({ link }) => link?.kind !== 'equal-to');
   const usage = `give ${needing.map(({ name }) => `--network ${name}=FILE`).join(' ')}`;
@@ -42,7 +46,9 @@ function sourcesFor(all: readonly DeclaredNetwork[], file: TextFile, given: Netw
   }
   for (const name of Object.keys(given)) {
     if (needing.some((network) => network.name === name)) continue;
-    const cause = all.some((network) => network.name === name) ? 'is equal-to another and takes no file' : 'is not declared';
+    const cause = all.some((network) => network.name === name)
+      ? 'is equal-to another and takes no file'
+      : 'is not declared';
     throw file.error(`the network ${quote(name)} ${cause}; ${usage}`);
   }
   return new Map(
@@ -67,7 +73,10 @@ function requireFit(
     const port = ports[index];
     const type = TYPE_NAMES[port.type] ?? port.type;
     const misfit = (declared: string, actual: string): InputError =>
-      file.error(`${tensor.name} is declared as ${declared}, but the model's ${quote(port.name)} is ${actual}`, tensor.offset);
+      file.error(
+        `${tensor.name} is declared as ${declared}, but the model's ${quote(port.name)} is ${actual}`,
+        tensor.offset,
+      );
     if (!['real', type].includes(tensor.type.toLowerCase())) throw misfit(tensor.type, type);
     if (!hasLayout(tensor, port.shape)) throw misfit(formatShape(tensor.shape), formatShape(port.shape));
   });
@@ -95,9 +104,12 @@ function join({ networks, slots, inputCount, outputCount }: TensorQuery, graphs:
 
     // The reader puts hidden tensors after the outputs.
     const own = graph.nodes[graph.output].size;
-    const hidden = networks[index].hidden.reduce((sum, tensor) => sum + tensor.size, 0);
+    const hidden = sizeOf(networks[index].hidden);
     const picks = new Int32Array(outputCount).fill(-1);
-    picks.set(indexRange(own).map((row) => (row + own - hidden) % own), outputsDone);
+    picks.set(
+      indexRange(own).map((row) => (row + own - hidden) % own),
+      outputsDone,
+    );
     outputsDone += own;
     terms.push({ source: base + graph.output, map: SparseMap.gather(own, picks) });
     for (const [operator, count] of Object.entries(graph.operators))

@@ -92,7 +92,7 @@ class NetworkReader {
     if (this.networks.has(name)) throw tokens.error(`the network ${quote(name)} is declared twice`);
     const network: DeclaredNetwork = { name, link: this.readLink(), inputs: [], hidden: [], outputs: [], offset };
     const order = Object.keys(ROLES);
-    for (let reached = 0; !tokens.takeClose(); ) {
+    for (let reached = 0; !tokens.takeClose();) {
       tokens.expect('(', `or ")" in the network ${quote(name)}`);
       const command = tokens.next();
       if (order.indexOf(command) < reached) {
@@ -110,7 +110,10 @@ class NetworkReader {
       const shapes = (of: DeclaredNetwork): string => of[role].map(({ shape }) => formatShape(shape)).join(' ');
       if (network.link && shapes(network.link.target) !== shapes(network)) {
         const { kind, target } = network.link;
-        throw tokens.error(`${quote(name)} is ${kind} ${quote(target.name)}, but its ${role} have other shapes`, offset);
+        throw tokens.error(
+          `${quote(name)} is ${kind} ${quote(target.name)}, but its ${role} have other shapes`,
+          offset,
+        );
       }
     }
     this.networks.set(name, network);
@@ -134,7 +137,8 @@ class NetworkReader {
     const offset = tokens.start;
     if (!NAME.test(name)) throw tokens.error(`${quote(name)} is not a name: a letter, then letters, digits or "_"`);
     const first = this.tensorOffsets.get(name);
-    if (first !== undefined) throw tokens.error(`${name} is declared twice, first on line ${tokens.file.lineAt(first)}`);
+    if (first !== undefined)
+      throw tokens.error(`${name} is declared twice, first on line ${tokens.file.lineAt(first)}`);
     this.tensorOffsets.set(name, offset);
 
     const type = tokens.cutAtBracket(tokens.next());
@@ -150,7 +154,8 @@ class NetworkReader {
     }
     const node = role === 'hidden' ? this.readString(name) : undefined;
     const last = tokens.next();
-    if (last === 'initialized') throw tokens.error('"initialized" is not supported; leave out inputs that are constants');
+    if (last === 'initialized')
+      throw tokens.error('"initialized" is not supported; leave out inputs that are constants');
     if (last !== ')') throw tokens.error(`expected ")" after the declaration of ${name}, found ${quote(last)}`);
     return { name, type, shape, size, node, offset };
   }

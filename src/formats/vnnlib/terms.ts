@@ -133,6 +133,7 @@ function explainBadOperand(word: string): string {
     return `${quote(word)} has a comma; write numbers with a decimal point and no separators`;
   }
   if (/^[+-]?(?:inf|infinity|nan)$/i.test(word)) return `${quote(word)} is not a finite number`;
-  if (/^-(?:[XY]_\d+|[a-z]\w*\[[\d,]*\])$/i.test(word)) return `${quote(word)} is not a term; write (- ${word.slice(1)})`;
+  if (/^-(?:[XY]_\d+|[a-z]\w*\[[\d,]*\])$/i.test(word))
+    return `${quote(word)} is not a term; write (- ${word.slice(1)})`;
   return `expected a number or a declared variable, found ${quote(word)}`;
 }

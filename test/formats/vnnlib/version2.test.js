@@ -4,6 +4,7 @@ import t from 'tap';
 import { formatResult } from '../../../dist/src/formats/vnnlib/result.js';
 import { serialiseTensor } from '../../../dist/src/formats/vnnlib/serialise.js';
 import { check, verify } from '../../../dist/src/index.js';
+import { listedNetworks } from '../../../dist/src/problem.js';
 import { workingFolder } from '../../support/command-line.js';
 import { buildOnnx } from '../../support/onnx-builder.js';
 import { read, refuses, summarise } from './support.js';
@@ -39,7 +40,7 @@ t.test('tensors are flattened row-major, however their indices are spaced', asyn
       (declare-output B real [2,3]))
     (assert (>= A[0,0] 1)) (assert (<= A [0, 0] 2)) (assert (== A[ 1 ,0 ] 3)) (assert (and (> s -1) (< s 1e1)))
     (assert (or (!= B[1,0] 0.5) (<= (- B[0,2] s 1) (* 2.0 B[1, 2]))))`);
-  const clauses = [['1 Y_3 + -0.5'], ['-1 Y_3 + 0.5'], ['-1 X_2 + 1 Y_2 + -2 Y_5 + -1']];
+  const clauses = [['-1 Y_3 + 0.5'], ['1 Y_3 + -0.5'], ['-1 X_2 + 1 Y_2 + -2 Y_5 + -1']];
   const box = [
     [1, 2],
     [3, 3],
@@ -103,6 +104,8 @@ t.test('the models must be those that the query declares', async (t) => {
   ]) {
     await t.rejects(decide(networks, query), { name: 'InputError', message: cause });
   }
+  const listed = (link) => listedNetworks(Object.entries({ f: 'a', g: 'a' }), Buffer.from(pair(link, SAME)));
+  t.strictSame([await listed('(equal-to f)'), await listed('')], [{ f: 'a' }, { f: 'a', g: 'a' }]);
 });
 
 t.test('strictness and equality decide verdicts at the boundary', async (t) => {
