@@ -22,3 +22,9 @@ export {
 export { spec, type SkippedSample, type SpecOptions, type SpecResult, type WrittenProperty } from './spec.js';
 export { benchmarkKernels, type KernelOptions, type KernelReport } from './tuning/benchmark.js';
 export { verify, type Progress, type Verdict, type VerifyOptions, type VerifyResult } from './verify.js';
+export type { Networks } from './formats/vnnlib/models.js';
+export type { AssignedTensor } from './formats/vnnlib/result.js';
+export { Network, Verifier, type SearchOptions } from './verifier.js';
+export { run, type InstanceResult, type RunOptions, type RunProgress, type RunResult } from './run.js';
+export type { JobEvent, QueueOptions, WorkerOptions } from './queue/options.js';
+export { serveQueue } from './queue.js';

@@ -2,7 +2,7 @@ import { apply, buildExpression, floats, X } from './onnx-models.js';
 import { seededRandom } from './random.js';
 
 /** A dense ReLU network with seeded weights and one output, and a property: some input in [-1, 1]^n reaches `least`. */
-function denseInstance(widths, least) {
+export function denseInstance(widths, least) {
   const random = seededRandom(1);
   const output = [...widths.slice(1), 1].reduce((before, width, index) => {
     const weights = floats(random.floats(widths[index] * width), [widths[index], width]);

@@ -1,0 +1,75 @@
+import { loadFile } from '../formats/source.js';
+import { assign } from '../formats/vnnlib/result.js';
+import type { Answer } from '../run/answer.js';
+import type { Instance } from '../run/instances.js';
+import { filesOf, ProblemReader, type NetworkFiles } from '../run/networks.js';
+import { replay } from '../search/witness.js';
+import { Account } from './account.js';
+import { hashOf, type Message } from './protocol.js';
+
+/** An instance while workers have it. Its files are read once, so that all of them and the replay see the same bytes. */
+export class Case {
+  private witnessed?: Answer;
+
+  private constructor(
+    readonly instance: Instance,
+    readonly account: Account,
+    /** By hash, as are the names below. */
+    readonly files: ReadonlyMap<string, Uint8Array>,
+    readonly networks: NetworkFiles,
+    readonly property: string,
+  ) {}
+
+  /** Open cases lend each other the bytes of equal files. */
+  static async open(instance: Instance, others: readonly Case[], newId: () => string): Promise<Case> {
+    const { networkFiles, propertyFile, fault } = instance;
+    if (fault) throw fault;
+    const files = new Map<string, Uint8Array>();
+    const add = async (path: string, role: string): Promise<string> => {
+      const { bytes } = await loadFile(path, role);
+      const hash = hashOf(bytes);
+      files.set(hash, others.find((other) => other.files.has(hash))?.files.get(hash) ?? bytes);
+      return hash;
+    };
+    const networks =
+      typeof networkFiles === 'string'
+        ? await add(networkFiles, 'network')
+        : await Promise.all(networkFiles.map(async ([name, path]) => [name, await add(path, 'network')] as const));
+    return new Case(instance, new Account(newId), files, networks, await add(propertyFile, 'property'));
+  }
+
+  /** Absent while it is undecided. */
+  get answer(): Answer | undefined {
+    const answer = this.witnessed ?? this.account.outcome;
+    const { networkFiles, propertyFile } = this.instance;
+    // Workers know no paths.
+    const reason = answer?.reason
+      ?.replace(/^the network(?=:)/, () => filesOf(networkFiles).join(', '))
+      .replace(/^the property(?=:)/, () => propertyFile);
+    return answer && { ...answer, reason };
+  }
+
+  async hear(message: Message): Promise<void> {
+    if (message.kind !== 'ended' || message.outcome.verdict !== 'sat') return this.account.hear(message);
+    const witness = await this.replayed(message.input).catch(() => undefined);
+    const subdomains = this.account.subdomains + message.outcome.subdomains;
+    if (witness) this.witnessed ??= { ...message.outcome, subdomains, witness };
+    const reason = "a worker's counterexample did not hold when it was replayed";
+    this.account.hear({ ...message, outcome: { ...message.outcome, verdict: 'unknown', reason } });
+  }
+
+  private async replayed(input?: Float32Array): Promise<Answer['witness']> {
+    const reader = new ProblemReader((hash) => Promise.resolve(this.files.get(hash)!));
+    const { graph, property, declared } = await reader.read(this.networks, this.property);
+    // A VNN-LIB 2.0 witness has the declared inputs, some of which may be one input of the graph.
+    const point = new Float32Array(property.inputCount);
+    input?.forEach((value, index) => (point[declared?.slots[index] ?? index] = value));
+    for (const region of property.regions) {
+      const { lower, upper } = region.inner;
+      const inside = point.every((value, index) => value >= lower[index] && value <= upper[index]);
+      const witness = inside ? replay(graph, property, region, point) : undefined;
+      if (witness) return declared ? assign(declared, witness) : witness;
+    }
+    return undefined;
+  }
+}

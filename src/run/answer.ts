@@ -1,0 +1,20 @@
+import { DeviceError } from '../../runtime/device.js';
+import { InputError } from '../errors.js';
+import type { Witness } from '../search/witness.js';
+import type { Verdict } from '../verify.js';
+
+/** What became of an instance. */
+export interface Answer {
+  readonly verdict: Verdict | 'error';
+  readonly seconds: number;
+  readonly subdomains: number;
+  /** With `unknown` and `error`. */
+  readonly reason?: string;
+  readonly witness?: Witness;
+}
+
+export function failed(error: unknown, seconds = 0): Answer {
+  const message = error instanceof Error ? error.message : String(error);
+  const expected = error instanceof InputError || error instanceof DeviceError;
+  return { verdict: 'error', reason: expected ? message : `internal error: ${message}`, seconds, subdomains: 0 };
+}
