@@ -3,7 +3,7 @@ import { CpuDevice } from '../runtime/cpu/cpu-device.js';
 import { DeviceError, type Device } from '../runtime/device.js';
 import { BACKENDS, mayHaveGpu, openDawn, type Backend } from '../runtime/webgpu/dawn.js';
 import { tuningFile } from './kernels/choice.js';
-import { probe } from './kernels/probe.js';
+import { probed } from './kernels/probe.js';
 
 export const DEVICE_CHOICES = ['auto', 'gpu', 'cpu'] as const;
 /** `gpu` is Dawn, even on a software adapter. `auto` is a hardware GPU if one works, else `cpu`. */
@@ -17,16 +17,6 @@ export interface DeviceReport {
   /** Why it cannot be used, if so. */
   readonly problem?: string;
   readonly pickedByAuto: boolean;
-}
-
-async function probed(device: Device): Promise<Device> {
-  try {
-    await probe(device);
-    return device;
-  } catch (error) {
-    device.destroy();
-    throw error;
-  }
 }
 
 async function openGpu(backends: readonly Backend[], hardwareOnly: boolean): Promise<Device> {

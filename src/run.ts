@@ -66,7 +66,7 @@ export async function run(list: string, options: RunOptions = {}): Promise<RunRe
   }));
   const category = options.category ?? categoryOf(list);
   const folder = options.witnesses === undefined ? undefined : new OutputFolder(options.witnesses, true);
-  const file = new ResultsFile(results);
+  const file = new ResultsFile(results, category);
   try {
     const done = matchEarlier(instances, category, file.earlier);
     const resumed = done.size;

@@ -1,6 +1,6 @@
 import { readFile, stat } from 'node:fs/promises';
-import { gunzipSync } from 'node:zlib';
 import { InputError } from '../errors.js';
+import { gunzip } from './gunzip.js';
 
 /** A path, or a file's content. Either may be gzipped. */
 export type Source = string | Uint8Array;
@@ -35,7 +35,8 @@ export function describeFileError(error: unknown): string {
 export async function loadFile(source: Source, role: string): Promise<LoadedFile> {
   const path = typeof source === 'string' ? source : undefined;
   const name = path ?? `the ${role}`;
-  const bytes = decompress(typeof source === 'string' ? await readLimited(source) : source, name);
+  if (path === undefined && !ArrayBuffer.isView(source)) throw new InputError(`${name} must be a path or a Uint8Array`);
+  const bytes = await decompress(typeof source === 'string' ? await readLimited(source) : source, name);
   if (bytes.length > MAX_FILE_BYTES) throw tooLarge(name);
   if (bytes.length === 0) throw new InputError('the file is empty', name);
   if (startsWith(bytes, 'version https://git-lfs')) {
@@ -57,10 +58,10 @@ async function readLimited(path: string): Promise<Uint8Array> {
   throw tooLarge(path);
 }
 
-function decompress(bytes: Uint8Array, name: string): Uint8Array {
+async function decompress(bytes: Uint8Array, name: string): Promise<Uint8Array> {
   if (!startsWith(bytes, '\x1f\x8b')) return bytes;
   try {
-    return gunzipSync(bytes, { maxOutputLength: MAX_FILE_BYTES });
+    return await gunzip(bytes, MAX_FILE_BYTES);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(name);
     throw new InputError(`the gzip data is truncated or damaged (${(error as Error).message})`, name);

@@ -50,3 +50,14 @@ export async function probe(device: Device): Promise<void> {
     workspace.dispose();
   }
 }
+
+/** The device if it passes the probe. Otherwise it is destroyed. */
+export async function probed(device: Device): Promise<Device> {
+  try {
+    await probe(device);
+    return device;
+  } catch (error) {
+    device.destroy();
+    throw error;
+  }
+}

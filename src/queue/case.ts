@@ -3,6 +3,7 @@ import { assign } from '../formats/vnnlib/result.js';
 import type { Answer } from '../run/answer.js';
 import type { Instance } from '../run/instances.js';
 import { filesOf, ProblemReader, type NetworkFiles } from '../run/networks.js';
+import { graphInputOf, regionHolding } from '../search/locate.js';
 import { replay } from '../search/witness.js';
 import { Account } from './account.js';
 import { hashOf, type Message } from './protocol.js';
@@ -51,25 +52,20 @@ export class Case {
 
   async hear(message: Message): Promise<void> {
     if (message.kind !== 'ended' || message.outcome.verdict !== 'sat') return this.account.hear(message);
-    const witness = await this.replayed(message.input).catch(() => undefined);
+    const witness = message.input && (await this.replayed(message.input).catch(() => undefined));
     const subdomains = this.account.subdomains + message.outcome.subdomains;
     if (witness) this.witnessed ??= { ...message.outcome, subdomains, witness };
     const reason = "a worker's counterexample did not hold when it was replayed";
     this.account.hear({ ...message, outcome: { ...message.outcome, verdict: 'unknown', reason } });
   }
 
-  private async replayed(input?: Float32Array): Promise<Answer['witness']> {
+  private async replayed(input: Float32Array): Promise<Answer['witness']> {
     const reader = new ProblemReader((hash) => Promise.resolve(this.files.get(hash)!));
-    const { graph, property, declared } = await reader.read(this.networks, this.property);
-    // A VNN-LIB 2.0 witness has the declared inputs, some of which may be one input of the graph.
-    const point = new Float32Array(property.inputCount);
-    input?.forEach((value, index) => (point[declared?.slots[index] ?? index] = value));
-    for (const region of property.regions) {
-      const { lower, upper } = region.inner;
-      const inside = point.every((value, index) => value >= lower[index] && value <= upper[index]);
-      const witness = inside ? replay(graph, property, region, point) : undefined;
-      if (witness) return declared ? assign(declared, witness) : witness;
-    }
-    return undefined;
+    const problem = await reader.read(this.networks, this.property);
+    const { graph, property, declared } = problem;
+    const point = graphInputOf(problem, input);
+    const region = regionHolding(property, point);
+    const witness = region && replay(graph, property, region, point);
+    return witness && declared ? assign(declared, witness) : witness;
   }
 }

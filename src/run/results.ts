@@ -29,7 +29,8 @@ const VERDICTS: readonly (readonly [RegExp, ResultRow['verdict']])[] = [
   [/^(error|no_result|prepare_instance)/i, 'error'],
 ];
 const NEWLINE = 0x0a;
-const WHOLE_ROW = /,[a-z]+,\d+\.\d{3}$/;
+/** The end of a row, unless it is one of ours whose time has lost some of its three decimals. */
+const WHOLE_ROW = /,(?!0\.000,\w+,\d+\.?\d{0,2}$)[\d.]+,[\w-]+,[\d.]+\r?$/;
 
 export function readResults(file: LoadedFile): ResultRow[] {
   const table = new Table(file);
@@ -65,7 +66,10 @@ export class ResultsFile {
   private readonly descriptor: number;
   private size = 0;
 
-  constructor(private readonly path: string) {
+  constructor(
+    private readonly path: string,
+    private readonly category: string,
+  ) {
     this.descriptor = this.attempt(() => fs.openSync(path, 'a'));
     try {
       if (!fs.fstatSync(this.descriptor).isFile()) throw new InputError('cannot write: is not a regular file', path);
@@ -97,8 +101,9 @@ export class ResultsFile {
     const rows = this.size > 0 ? readResults(file) : [];
     if (rows.length > 0 && (file.bytes.includes(0) || new Table(file).delimiter !== ','))
       throw new InputError('rows cannot be added to it in this form; save it as CSV with commas, in UTF-8', path);
-    if (rows.length === 0 && this.size < bytes.length)
-      throw new InputError('the file exists and holds no whole row of results; remove it or choose another', path);
+    const [fragment, opening] = [bytes.toString('utf8', this.size), `${this.category},`];
+    if (rows.length === 0 && !fragment.startsWith(opening) && !opening.startsWith(fragment))
+      throw new InputError('the file exists and holds no results; remove it or choose another', path);
     // Windows cannot truncate through a descriptor that appends.
     if (this.size < bytes.length) this.attempt(() => fs.truncateSync(path, this.size));
     if (lacksNewline) this.write('\n');

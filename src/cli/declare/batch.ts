@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { number } from '../numbers.js';
+import type { ReportFlags } from '../report.js';
 import type { RunFlags, WorkerFlags } from '../run.js';
 import { onDevice } from './shared.js';
 
@@ -37,4 +38,18 @@ export function declareBatchCommands(program: Command): void {
     .requiredOption('--queue <url>', 'redis://[user][:password@]host[:port][/database], or rediss:// for TLS')
     .option('--patience <seconds>', 'the silence after which it is taken for dead (default: 15)', number);
   withTls(worker).action(async (flags: WorkerFlags) => (await import('../run.js')).workerCommand(flags));
+
+  const report = onDevice(
+    program,
+    'report',
+    'write an HTML page of some runs, or verify one instance and write its page',
+  )
+    .usage('[options] (<results.csv>... | <network> <property>)')
+    .argument('<files...>', 'the results of one or more runs, or an ONNX file and a VNN-LIB file')
+    .option('-o, --output <file>', 'the page', 'report.html')
+    .option('--title <text>', "the page's heading")
+    .option('--timeout <seconds>', 'for an instance: give up after this long', number);
+  withSearch(report).action(async (files: string[], flags: ReportFlags) =>
+    (await import('../report.js')).reportCommand(files, flags),
+  );
 }

@@ -1,0 +1,42 @@
+import { DeviceError } from '../device.js';
+import { GpuDevice } from './gpu-device.js';
+
+const SOFTWARE_DRIVERS = /swiftshader|llvmpipe|lavapipe|softpipe|basic render/i;
+const OPTIONAL_FEATURES = ['subgroups', 'timestamp-query'] as const;
+const MAX_BUFFER_BYTES = 2 ** 30;
+const HARDWARE_PARALLEL_GROUPS = 256;
+const SOFTWARE_PARALLEL_GROUPS = 2;
+
+/** Opens the best adapter of any WebGPU implementation. `provider` names that in messages. */
+export async function openAdapter(instance: GPU, provider: string, featureLevel = 'core'): Promise<GpuDevice> {
+  const adapter = await instance.requestAdapter({
+    featureLevel,
+    powerPreference: 'high-performance',
+  });
+  if (!adapter) throw new DeviceError('unavailable', `${provider} found no adapter`);
+
+  const { maxBufferSize, maxStorageBufferBindingSize } = adapter.limits;
+  const requiredFeatures = OPTIONAL_FEATURES.filter((feature) => adapter.features.has(feature));
+  const handle = await adapter
+    .requestDevice({ requiredFeatures, requiredLimits: { maxBufferSize, maxStorageBufferBindingSize } })
+    .catch((error: Error): never => {
+      throw new DeviceError('unavailable', `the adapter gave no device: ${error.message}`);
+    });
+  const { vendor, architecture, device, description, isFallbackAdapter } = adapter.info;
+  // Browsers withhold the model.
+  const name = device ? `${device.replace(/-+$/, '')} (${description})` : `${vendor} ${architecture}`.trim() || 'a GPU';
+  const software = isFallbackAdapter || SOFTWARE_DRIVERS.test(name);
+  return new GpuDevice(
+    handle,
+    {
+      executor: 'gpu',
+      name,
+      software,
+      maxBufferBytes: Math.min(maxBufferSize, maxStorageBufferBindingSize, MAX_BUFFER_BYTES),
+      parallelGroups: software ? SOFTWARE_PARALLEL_GROUPS : HARDWARE_PARALLEL_GROUPS,
+      subgroups: requiredFeatures.includes('subgroups'),
+      timer: requiredFeatures.includes('timestamp-query') ? 'timestamps' : undefined,
+    },
+    instance,
+  );
+}

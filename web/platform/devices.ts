@@ -1,0 +1,13 @@
+// Stands in for src/devices.ts.
+import { DeviceError, type Device } from '../../runtime/device.js';
+import { openAdapter } from '../../runtime/webgpu/adapter.js';
+import { probed } from '../../src/kernels/probe.js';
+
+export const DEVICE_CHOICES = ['auto', 'gpu'] as const;
+
+export async function openDevice(): Promise<Device> {
+  const gpu = navigator.gpu as GPU | undefined;
+  if (!gpu)
+    throw new DeviceError('unavailable', 'this browser has no WebGPU, or withholds it from pages without HTTPS');
+  return probed(await openAdapter(gpu, "this browser's WebGPU"));
+}
