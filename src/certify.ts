@@ -2,7 +2,7 @@ import type { Method, MethodOptions } from './bounds/method-options.js';
 import { NORMS, type Norm } from './bounds/ranges.js';
 import { OutOfRange } from './bounds/rounding.js';
 import { Certifier, type CertifierSettings, type Outcome } from './certify/certifier.js';
-import { preprocess, type Preprocessing } from './certify/preprocessing.js';
+import { checkPreparation, checkSample, preprocess, validRangeOf, type Preparation } from './certify/preprocessing.js';
 import type { Dataset } from './data/dataset.js';
 import { openDevice } from './devices.js';
 import { InputError } from './errors.js';
@@ -11,7 +11,7 @@ import { readOnnx } from './formats/onnx/read.js';
 import type { Source } from './formats/source.js';
 import { checkDeviceOptions, checkMethodOptions, OptionCheck, type DeviceOptions } from './options.js';
 
-export interface CertifyOptions extends Omit<MethodOptions, 'method'>, DeviceOptions {
+export interface CertifyOptions extends Omit<MethodOptions, 'method'>, Preparation, DeviceOptions {
   /** `complete` is CROWN, then branch-and-bound for what that and the attack leave open. `crown` by default. */
   readonly method?: Method | 'complete';
   /** The radius before normalisation, with pixels in [0, 1]. With `radius`, it is only the first guess. */
@@ -20,13 +20,6 @@ export interface CertifyOptions extends Omit<MethodOptions, 'method'>, DeviceOpt
   readonly norm?: Norm;
   /** Whether to find each sample's certified radius instead. */
   readonly radius?: boolean;
-  /** The network sees (x − mean) / std. Each is one number, one for each channel, or one for each input. */
-  readonly mean?: readonly number[];
-  readonly std?: readonly number[];
-  /** The valid range of the values, as [low, high]. By default that of pixels, and none for other data. */
-  readonly clip?: readonly number[] | false;
-  /** Takes whole numbers from 0 to 255 as they are, not as pixels. */
-  readonly raw?: boolean;
   /** Whether to run PGD on what is not certified. On by default, but not with `radius`. */
   readonly attack?: boolean;
   /** Seconds for each sample with `complete`; 60 by default. */
@@ -88,25 +81,26 @@ export async function certify(network: Source, data: string, options: CertifyOpt
     const dataset = await readDataset(data, options);
     const prepared = preprocess(graph, dataset, data, options);
     const pixels = dataset.isPixels && !options.raw;
-    const { clip = pixels && [0, 1], norm = 'inf', seed = 0, signal, radius } = options;
+    const clip = validRangeOf(dataset, options);
+    const { norm = 'inf', seed = 0, signal, radius } = options;
     const attack = options.attack !== false && (!radius || complete);
     const completeSeconds = complete ? (options.timeout ?? DEFAULT_TIMEOUT) : undefined;
     const settings: CertifierSettings = {
       method,
       norm,
-      clip: clip ? [clip[0], clip[1]] : undefined,
+      clip,
       attack,
       completeSeconds,
       seed,
       signal,
     };
+    const valuesOf = (index: number): Float64Array => {
+      const values = prepared.sample(index);
+      checkSample(values, clip, dataset, data, index);
+      return values;
+    };
     const certifier = new Certifier(device, prepared.graph, settings, dataset.count);
-    const samples = await certifyAll(
-      certifier,
-      dataset,
-      checkedSamples(prepared, dataset, data, settings),
-      options,
-    ).finally(() => certifier.dispose());
+    const samples = await certifyAll(certifier, dataset, valuesOf, options).finally(() => certifier.dispose());
 
     const count = (status: SampleResult['status']): number =>
       samples.filter((sample) => sample.status === status).length;
@@ -130,26 +124,6 @@ export async function certify(network: Source, data: string, options: CertifyOpt
   } finally {
     device.destroy();
   }
-}
-
-/** A sample outside the valid range would have an empty or wrong ball, on which anything could be certified. */
-function checkedSamples(
-  prepared: Preprocessing,
-  dataset: Dataset,
-  file: string,
-  { clip }: CertifierSettings,
-): (index: number) => Float64Array {
-  const [low, high] = clip ?? [-(2 ** 29), 2 ** 29];
-  return (index) => {
-    const values = prepared.sample(index);
-    const stray = values.find((value) => value < low || value > high);
-    if (stray === undefined) return values;
-    throw new InputError(
-      `it holds ${stray}, outside the ${clip ? 'valid' : 'supported'} range ${low} to ${high}`,
-      file,
-      `sample ${dataset.name(index)}`,
-    );
-  };
 }
 
 async function certifyAll(
@@ -198,21 +172,13 @@ function checkOptions(options: CertifyOptions): { complete: boolean; method: Met
   const { slopes, depth, iterations } = options;
   const complete = options.method === 'complete';
   const method = { method: options.method === 'complete' ? 'crown' : options.method, slopes, depth, iterations };
-  const finite = (values: readonly number[]): boolean =>
-    Array.isArray(values) && values.length > 0 && values.every(Number.isFinite);
   checkDeviceOptions(options);
   checkMethodOptions(method);
+  checkPreparation(options);
   new OptionCheck(options)
     .distance('eps')
     .oneOf('norm', NORMS)
     .that('norm', 'inf for the complete method, which splits boxes', (norm) => norm === 'inf' || !complete)
-    .that('mean', 'a list of numbers', finite)
-    .that('std', 'a list of positive numbers', (values) => finite(values) && values.every((value) => value > 0))
-    .that(
-      'clip',
-      'two numbers, the lower one first',
-      (clip) => clip === false || (finite(clip) && clip.length === 2 && clip[0] < clip[1]),
-    )
     .seconds('timeout')
     .that('timeout', 'left out unless the method is complete', () => complete)
     .wholeNumber('seed', 0, 2 ** 32 - 1);

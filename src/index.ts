@@ -8,4 +8,5 @@ export type { JobEvent, QueueOptions, WorkerOptions } from './queue/options.js';
 export { reportInstance, reportRuns, type InstanceReportOptions, type ReportOptions } from './report.js';
 export { run, type InstanceResult, type RunOptions, type RunProgress, type RunResult } from './run.js';
 export { spec, type SkippedSample, type SpecOptions, type SpecResult, type WrittenProperty } from './spec.js';
+export { train, type EpochLog, type TrainOptions, type TrainProgress, type TrainResult } from './train.js';
 export { benchmarkKernels, type KernelOptions, type KernelReport } from './tuning/benchmark.js';

@@ -1,11 +1,34 @@
 import type { Dataset } from '../data/dataset.js';
 import { InputError } from '../errors.js';
-import type { Graph, GraphNode } from '../graph/graph.js';
+import { withSources, type Graph, type GraphNode } from '../graph/graph.js';
 import { indexRange, SparseMap } from '../graph/linear-map.js';
+import { OptionCheck } from '../options.js';
 
 export interface Normalisation {
+  /** The network sees (x − mean) / std. Each is one number, one for each channel, or one for each input. */
   readonly mean?: readonly number[];
   readonly std?: readonly number[];
+}
+
+export interface Preparation extends Normalisation {
+  /** The valid range of the values, as [low, high]. By default that of pixels, and none for other data. */
+  readonly clip?: readonly number[] | false;
+  /** Takes whole numbers from 0 to 255 as they are, not as pixels. */
+  readonly raw?: boolean;
+}
+
+/** What matters here of a network. */
+interface Ends {
+  readonly inputShape: readonly number[];
+  readonly classes: number;
+}
+
+/** The network's input i is (scale × sample[order[i]] − mean[i]) / std[i]. */
+export interface InputOrder {
+  readonly order: Int32Array;
+  readonly scale: number;
+  readonly mean?: Float64Array;
+  readonly std?: Float64Array;
 }
 
 /** How a data set's samples become a network's inputs. */
@@ -16,14 +39,46 @@ export interface Preprocessing {
   sample(index: number): Float64Array;
 }
 
-export function preprocess(
-  graph: Graph,
+export function checkPreparation(options: Preparation): void {
+  const finite = (values: readonly number[]): boolean =>
+    Array.isArray(values) && values.length > 0 && values.every(Number.isFinite);
+  new OptionCheck(options)
+    .that('mean', 'a list of numbers', finite)
+    .that('std', 'a list of positive numbers', (values) => finite(values) && values.every((value) => value > 0))
+    .that(
+      'clip',
+      'two numbers, the lower one first',
+      (clip) => clip === false || (finite(clip) && clip.length === 2 && clip[0] < clip[1]),
+    );
+}
+
+export function validRangeOf({ isPixels }: Dataset, options: Preparation): readonly [number, number] | undefined {
+  const { clip = isPixels && !options.raw && [0, 1] } = options;
+  return clip ? [clip[0], clip[1]] : undefined;
+}
+
+/** A sample outside the valid range would have an empty or wrong ball, on which anything could be certified. */
+export function checkSample(
+  values: Float64Array,
+  clip: readonly number[] | undefined,
   data: Dataset,
   dataName: string,
-  options: Normalisation & { readonly raw?: boolean },
-): Preprocessing {
-  const inputs = graph.nodes[0].size;
-  const classes = graph.nodes[graph.output].size;
+  index: number,
+): void {
+  const [low, high] = clip ?? [-(2 ** 29), 2 ** 29];
+  for (let at = 0; at < values.length; at++) {
+    if (!(values[at] < low || values[at] > high)) continue;
+    throw new InputError(
+      `it holds ${values[at]}, outside the ${clip ? 'valid' : 'supported'} range ${low} to ${high}`,
+      dataName,
+      `sample ${data.name(index)}`,
+    );
+  }
+}
+
+export function inputOrderOf(graph: Ends, data: Dataset, dataName: string, options: Preparation): InputOrder {
+  const { classes } = graph;
+  const inputs = graph.inputShape.reduce((a, b) => a * b, 1);
   const values = data.shape.reduce((a, b) => a * b, 1);
   if (values !== inputs || hasOtherSides(graph, data)) {
     throw new InputError(
@@ -51,49 +106,59 @@ export function preprocess(
       throw new InputError(`${name} has ${given.length} values, which fits neither the channels nor the inputs`);
     return Float64Array.from(order, (_, input) => given[channelOf(input)]);
   };
+  return {
+    order,
+    scale: options.raw && data.isPixels ? 255 : 1,
+    mean: options.mean && perInput('mean', options.mean),
+    std: options.std && perInput('std', options.std),
+  };
+}
+
+export function preprocess(graph: Graph, data: Dataset, dataName: string, options: Preparation): Preprocessing {
+  const ends = { inputShape: graph.inputShape, classes: graph.nodes[graph.output].size };
+  const { order, scale, mean, std } = inputOrderOf(ends, data, dataName, options);
+  const inputs = order.length;
   const front: GraphNode[] = [graph.nodes[0]];
   const prepend = (name: string, map: SparseMap, bias?: Float64Array): number =>
     front.push({ kind: 'affine', name, size: inputs, terms: [{ source: front.length - 1, map }], bias });
-  if (options.mean)
+  if (mean)
     prepend(
       'mean',
       SparseMap.diagonal(inputs),
-      perInput('mean', options.mean).map((mean) => -mean),
+      mean.map((value) => -value),
     );
-  if (options.std)
+  if (std)
     prepend(
       'std',
       SparseMap.diagonal(
         inputs,
-        perInput('std', options.std).map((std) => 1 / std),
+        std.map((value) => 1 / value),
       ),
     );
-
-  const unscaled = options.raw && data.isPixels;
   return {
     graph: withFront(graph, front),
     sample: (index) => {
       const stored = data.sample(index);
-      return new Float64Array(inputs).map((_, input) => (unscaled ? stored[order[input]] * 255 : stored[order[input]]));
+      return new Float64Array(inputs).map((_, input) => scale * stored[order[input]]);
     },
   };
 }
 
 /** Images are read channels first; a network that ends its shape with the channels gets them reordered. */
-function isChannelsLast({ inputShape }: Graph, { isImage, shape }: Dataset): boolean {
+function isChannelsLast({ inputShape }: Ends, { isImage, shape }: Dataset): boolean {
   const fits = (wanted: readonly number[]): boolean => inputShape.slice(-3).join() === wanted.join();
   return isImage && !fits(shape) && fits([shape[1], shape[2], shape[0]]);
 }
 
 /** An image of the right size but other sides would be scrambled. A network with fewer axes takes it flattened. */
-function hasOtherSides(graph: Graph, data: Dataset): boolean {
+function hasOtherSides(graph: Ends, data: Dataset): boolean {
   const [wanted, given] = [graph.inputShape, data.shape].map((shape) => shape.filter((side) => side > 1));
   const comparable = data.isImage && wanted.length === given.length;
   return comparable && wanted.join() !== given.join() && !isChannelsLast(graph, data);
 }
 
 function channelFinder(
-  { inputShape }: Graph,
+  { inputShape }: Ends,
   data: Dataset,
   order: Int32Array,
   count: number,
@@ -112,10 +177,6 @@ function channelFinder(
 /** The last node of `front` takes the place of the graph's input. */
 function withFront(graph: Graph, front: readonly GraphNode[]): Graph {
   const shift = front.length - 1;
-  const moved = graph.nodes.slice(1).map((node): GraphNode => {
-    if (node.kind === 'affine')
-      return { ...node, terms: node.terms.map(({ source, map }) => ({ source: source + shift, map })) };
-    return node.kind === 'input' ? node : { ...node, source: node.source + shift };
-  });
+  const moved = graph.nodes.slice(1).map((node) => withSources(node, (source) => source + shift));
   return { ...graph, nodes: [...front, ...moved], output: graph.output + shift };
 }

@@ -23,9 +23,14 @@ const SQUARE_DECAY = 0.999;
 const EPSILON = 1e-8;
 /** The first of the two sums that give the gradient's norm leaves this many terms at most. */
 const NORM_PARTS = 1024;
-/** Slots make up for the limit on a grid's width. */
 const MAX_ITEMS = 2 ** 20;
 const STATE_TENSORS = ['parameters', 'mean', 'square'] as const;
+
+/** The grid of a kernel with an item for each vec4f. Slots make up for the limit on its width. */
+export function wideGrid(quads: number): { items: number; slots: number; quads: number } {
+  const slots = Math.max(1, Math.ceil(quads / MAX_ITEMS));
+  return { items: Math.ceil(quads / slots), slots, quads };
+}
 
 /** Adam over one flat vector of parameters on a device. */
 export class Optimiser {
@@ -59,8 +64,7 @@ export class Optimiser {
     [this.gradients, this.settings] = [gradients, settings];
     device.write(parameters, initial);
 
-    const slots = Math.ceil(quads / MAX_ITEMS);
-    const each = { items: Math.ceil(quads / slots), slots, quads, settings, total };
+    const each = { ...wideGrid(quads), settings, total };
     const parts = Math.min(quads, NORM_PARTS);
     const [partial, norm] = [workspace.buffer(16 * parts), workspace.buffer(16)];
     const sumUp = (SQUARES: boolean, terms: DeviceBuffer, sums: DeviceBuffer): Dispatch =>

@@ -1,0 +1,112 @@
+// Trains and certifies the networks of docs/train.md, and prints its tables:
+//   node bench/train.js --out FOLDER [--tables ramp,cifar,drown,speed] [--threads N] [--data FOLDER]
+// Networks, checkpoints and counts are kept in FOLDER, so a second run goes on where the first stopped.
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { certify } from '../dist/src/certify.js';
+import { train } from '../dist/src/train.js';
+import { benchOptions, printMachine, startTable } from './support/setup.js';
+import { neuronStates, STATES } from './train/neuron-states.js';
+import { RUNS } from './train/runs.js';
+
+const options = benchOptions({ out: '', tables: 'ramp,cifar,drown', threads: '' });
+const device = { device: 'cpu', threads: Number(options.threads) || undefined };
+const dataPath = (name) => join(options.data, 'data', name);
+const percent = (share, digits = 2) => (100 * share).toFixed(digits);
+
+/** The methods that go back from every neuron see only this many test images. */
+const FEW = 1000;
+
+async function kept(name, make) {
+  const file = join(options.out, `${name}.json`);
+  if (!existsSync(file)) writeFileSync(file, JSON.stringify(await make()));
+  return JSON.parse(readFileSync(file, 'utf8'));
+}
+
+async function trained(name) {
+  const { network, data, ...recipe } = RUNS[name];
+  const file = join(options.out, `${name}.onnx`);
+  await kept(name, async () => {
+    const checkpoint = join(options.out, `${name}.checkpoint`);
+    const { onnx, log } = await train(network, dataPath(data), { ...recipe, ...device, checkpoint });
+    writeFileSync(file, onnx);
+    return log;
+  });
+  return file;
+}
+
+async function counted(name, given) {
+  const { data, eps, mean, std } = RUNS[name];
+  const network = await trained(name);
+  return kept([name, ...Object.entries(given).flat()].join(' '), async () => {
+    const result = await certify(network, dataPath(data), { eps, mean, std, attack: false, ...device, ...given });
+    return { ...result, samples: undefined };
+  });
+}
+
+/** Clean, PGD, IBP and CROWN-LBP errors. The last is beside IBP's on the same few images. */
+async function errorsOf(name, eps) {
+  const all = await counted(name, { eps, method: 'ibp', attack: true });
+  const few = [
+    await counted(name, { eps, method: 'ibp', limit: FEW }),
+    await counted(name, { eps, method: 'crown-lbp', slopes: 'tight', limit: FEW }),
+  ];
+  return [
+    ...[all.correct, all.unattacked, all.certified].map((good) => percent(1 - good / all.total)),
+    ...few.map(({ certified, total }) => percent(1 - certified / total, 1)),
+  ];
+}
+
+async function errorTables(names, eps) {
+  const errors = [];
+  for (const name of names) errors.push(await errorsOf(name, eps));
+  const row = startTable('network', 'clean', 'PGD', 'IBP', `IBP, first ${FEW}`, `CROWN-LBP, first ${FEW}`);
+  names.forEach((name, index) => row(name, ...errors[index]));
+
+  const stateRow = startTable('network', ...STATES.map((state) => `${state}, by layer`));
+  for (const name of names) {
+    const layers = await neuronStates(await trained(name), dataPath(RUNS[name].data), {
+      ...RUNS[name],
+      ...device,
+      eps,
+    });
+    stateRow(name, ...STATES.map((state) => layers.map(({ shares }) => percent(shares[state], 0)).join(' · ')));
+  }
+}
+
+const TABLES = {
+  ramp: () =>
+    errorTables(
+      ['small-relu-ibp', 'tiny-relu-ibp', 'tiny-ramp-ibp', 'tiny-relu-crown-ibp', 'tiny-ramp-crown-ibp'],
+      0.3,
+    ),
+
+  cifar: () => errorTables(['cifar-ramp-ibp'], 2 / 255),
+
+  async drown() {
+    const methods = [{ method: 'ibp' }, { method: 'crown' }, { method: 'crown', slopes: 'tight' }, { method: 'drown' }];
+    const row = startTable('network', 'clean', 'IBP', 'adaptive CROWN', 'tight CROWN', 'DROWN');
+    for (const name of Object.keys(RUNS).filter((each) => /(relu|leaky|elu|swish)-/.test(each))) {
+      const counts = [];
+      for (const method of methods) counts.push(await counted(name, { ...method, limit: FEW }));
+      const accuracies = [counts[0].correct, ...counts.map(({ certified }) => certified)];
+      row(name, ...accuracies.map((good) => percent(good / FEW, 1)));
+    }
+  },
+
+  /** A whole epoch with both terms of the loss, which is IBP's most costly kind. */
+  async speed() {
+    const recipe = { eps: 0.1, epochs: 1, warmUp: 0, ramp: 0, kappa: [0.5], batchSize: 128 };
+    const { log, deviceName } = await train('dm-small', dataPath('mnist'), { ...recipe, ...device });
+    console.log(`\nAn IBP epoch of dm-small on MNIST: ${log[0].seconds.toFixed(1)} s, ${deviceName}`);
+  },
+};
+
+const wanted = options.tables.split(',');
+if (wanted.some((name) => !Object.hasOwn(TABLES, name)) || (!options.out && options.tables !== 'speed')) {
+  console.error(`Give --out FOLDER, and --tables from ${Object.keys(TABLES).join(', ')}.`);
+  process.exit(2);
+}
+if (options.out) mkdirSync(options.out, { recursive: true });
+printMachine();
+for (const name of wanted) await TABLES[name]();

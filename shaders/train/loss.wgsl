@@ -1,0 +1,101 @@
+// The loss, and its derivatives with respect to the outputs. With m the label's lead over each rival,
+//
+//   loss = kappa * L(clean m) + (1 - kappa) * L((1 - beta) * IBP's bound on m + beta * CROWN-IBP's bound on m)
+//
+// where L(m) = log(1 + sum of exp(-m)) is the cross-entropy. Without intervals the loss is L(clean m).
+//
+//   item    a lane
+//   shares  [block][rival][lane]: the derivative with respect to CROWN-IBP's bound
+//   scores  [block][lane]
+//   loops   6 * classes steps
+
+${train/head.part}
+
+struct Score {
+  loss: f32,
+  // The least lead, as it is and as it is bounded.
+  clean_margin: f32,
+  bound_margin: f32,
+}
+
+@group(0) @binding(2) var<storage, read> settings: array<Settings>;
+@group(0) @binding(3) var<storage, read> values: array<f32>;
+@group(0) @binding(4) var<storage, read_write> adjoints: array<f32>;
+@group(0) @binding(5) var<storage, read_write> shares: array<f32>;
+@group(0) @binding(6) var<storage, read_write> scores: array<Score>;
+
+struct Sample {
+  block: u32,
+  lane: u32,
+  label: u32,
+}
+
+fn output_at(sample: Sample, stream: u32, output: u32) -> u32 {
+  return lane_start(sample.block, stream, params.post, sample.lane) + output * LANES;
+}
+
+fn lead_in(sample: Sample, stream: u32, other: u32) -> f32 {
+  return values[output_at(sample, stream, sample.label)] - values[output_at(sample, stream, other)];
+}
+
+fn crown_share() -> f32 {
+  return select(0.0, settings[0].beta, params.rivals != 0u);
+}
+
+// `stream` is CLEAN, or CENTRE for the bound.
+fn margin_of(sample: Sample, stream: u32, rival: u32) -> f32 {
+  let other = class_of(rival, sample.label);
+  let lead = lead_in(sample, stream, other);
+  if (stream == CLEAN) { return lead; }
+  let by_intervals = lead - values[output_at(sample, RADIUS, other)];
+  if (params.rivals == 0u) { return by_intervals; }
+  return mix(by_intervals, lead_in(sample, FIRST_RIVAL + rival, other), crown_share());
+}
+
+// What is too small to matter is 0, since a processor is slow on the subnormal numbers that it would lead to.
+fn fading(exponent: f32) -> f32 {
+  return select(0.0, exp(max(exponent, -25.0)), exponent > -25.0);
+}
+
+struct Entropy {
+  loss: f32,
+  least_margin: f32,
+}
+
+// Also writes the derivatives of weight * loss.
+fn cross_entropy(sample: Sample, stream: u32, weight: f32) -> Entropy {
+  let rivals = params.classes - 1u;
+  var least = CAP;
+  for (var rival = 0u; rival < rivals; rival++) { least = min(least, margin_of(sample, stream, rival)); }
+  let shift = min(least, 0.0);
+  var total = fading(shift);
+  for (var rival = 0u; rival < rivals; rival++) { total += fading(shift - margin_of(sample, stream, rival)); }
+
+  let beta = select(crown_share(), 0.0, stream == CLEAN);
+  var on_label = 0.0;
+  for (var rival = 0u; rival < rivals; rival++) {
+    let other = class_of(rival, sample.label);
+    let pull = weight * fading(shift - margin_of(sample, stream, rival)) / total;
+    adjoints[output_at(sample, stream, other)] = (1.0 - beta) * pull;
+    on_label -= (1.0 - beta) * pull;
+    if (stream == CENTRE) {
+      adjoints[output_at(sample, RADIUS, other)] = (1.0 - beta) * pull;
+      shares[(sample.block * rivals + rival) * LANES + sample.lane] = -beta * pull;
+    }
+  }
+  adjoints[output_at(sample, stream, sample.label)] = on_label;
+  if (stream == CENTRE) { adjoints[output_at(sample, RADIUS, sample.label)] = 0.0; }
+  return Entropy(weight * (log(total) - shift), least);
+}
+
+@compute @workgroup_size(8)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  if (id.x >= params.items) { return; }
+  let sample = Sample(id.z, id.x, labels[id.z * LANES + id.x]);
+  let kappa = select(1.0, settings[0].kappa, params.interval != 0u);
+  var clean = Entropy(0.0, 0.0);
+  var bound = Entropy(0.0, 0.0);
+  if (params.clean != 0u) { clean = cross_entropy(sample, CLEAN, kappa); }
+  if (params.interval != 0u) { bound = cross_entropy(sample, CENTRE, 1.0 - kappa); }
+  scores[id.z * LANES + id.x] = Score(clean.loss + bound.loss, clean.least_margin, bound.least_margin);
+}

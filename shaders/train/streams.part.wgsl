@@ -1,0 +1,25 @@
+// Training has two arenas of one layout, [block][stream][row][quad], with a sample in each lane: `values`, and
+// `adjoints`, the loss's derivatives with respect to them. A layer has rows for W x, before the bias (`pre`), and
+// rows for its activation's output (`post`). Positions are counted in quads. The grid's z is the block.
+
+${common/lanes}
+
+// An interval is held as its centre and radius, so that it passes a layer as W centre and |W| radius.
+const RADIUS = 0u;
+const CLEAN = 1u;
+const CENTRE = 2u;
+// CROWN-IBP has a stream for each rival class. Its adjoints are the bound's coefficients, its values the minimiser.
+const FIRST_RIVAL = 3u;
+
+fn start_of(block: u32, stream: u32) -> u32 {
+  return (block * params.streams + stream) * params.stream_size;
+}
+
+// What changes from batch to batch.
+struct Settings {
+  eps: f32,
+  // The clean loss's share of the loss, and CROWN-IBP's share of the bound.
+  kappa: f32,
+  beta: f32,
+  seed: u32,
+}

@@ -1,0 +1,87 @@
+import { SingleBar } from 'cli-progress';
+import { stringify } from 'csv-stringify/sync';
+import { AtomicFile } from '../formats/atomic-file.js';
+import { train, type EpochLog, type TrainOptions, type TrainProgress, type TrainResult } from '../train.js';
+import { interruptible } from './interrupt.js';
+import { refuseOverwrite } from './overwrite.js';
+import { print, type Flags } from './print.js';
+
+export interface TrainFlags extends TrainOptions, Flags {
+  readonly data: string;
+  readonly out: string;
+  readonly log?: string;
+}
+
+const LOG_COLUMNS = [
+  ...['epoch', 'eps', 'kappa', 'beta', 'learningRate'],
+  ...['loss', 'cleanError', 'verifiedError', 'pgdError', 'seconds'],
+];
+
+export async function trainCommand(network: string, flags: TrainFlags): Promise<void> {
+  const { data, labels, out, log, checkpoint } = flags;
+  refuseOverwrite([network, data, ...(labels === undefined ? [] : [labels])], [out, log, checkpoint]);
+  // A path that cannot be written must fail now, not after hours. Nothing stays open, for a kill to leave behind.
+  for (const path of [out, log]) if (path !== undefined) new AtomicFile(path).discard();
+  await interruptible(async (signal) => {
+    const reporter = new Reporter(log);
+    const onProgress = (progress: TrainProgress): void => reporter.update(progress);
+    const result = await train(network, data, { ...flags, signal, onProgress }).finally(() => reporter.stop());
+    const { onnx, ...summary } = result;
+    writeWhole(out, onnx);
+    print(flags, summary, describe(result, out));
+  });
+}
+
+function writeWhole(path: string, content: Uint8Array | string): void {
+  const file = new AtomicFile(path);
+  try {
+    file.write(content);
+    file.commit();
+  } finally {
+    file.discard();
+  }
+}
+
+/** On standard error: a bar on a terminal, and elsewhere a line for each epoch. It also keeps the log file current. */
+class Reporter {
+  private readonly bar = new SingleBar({
+    format: '{bar} {status}  {eta_formatted} left',
+    barsize: 12,
+    etaBuffer: 200,
+    clearOnComplete: true,
+  });
+  private loggedEpochs = 0;
+
+  constructor(private readonly logFile?: string) {}
+
+  update({ step, steps, current, log }: TrainProgress): void {
+    if (current) this.bar.update(step, { status: describeEpoch(current) });
+    else this.bar.start(steps, step, { status: 'starting' });
+    if (!current && step > 0) console.error(`going on from the checkpoint, after batch ${step} of ${steps}`);
+    if (log.length === this.loggedEpochs) return;
+    this.loggedEpochs = log.length;
+    if (current && !process.stderr.isTTY) console.error(describeEpoch(current));
+    if (this.logFile === undefined) return;
+    const cast = { number: (value: number): string => String(Number(value.toPrecision(6))) };
+    writeWhole(this.logFile, stringify([...log], { header: true, columns: LOG_COLUMNS, cast }));
+  }
+
+  stop(): void {
+    this.bar.stop();
+  }
+}
+
+function describeEpoch({ epoch, eps, loss, cleanError, verifiedError, pgdError }: EpochLog): string {
+  const errors = Object.entries({ clean: cleanError, verified: verifiedError, PGD: pgdError }).flatMap(
+    ([name, share]) => (share === undefined ? [] : [`${name} ${(100 * share).toFixed(1)}%`]),
+  );
+  return `epoch ${epoch}  eps ${Number(eps.toPrecision(3))}  loss ${loss.toFixed(3)}  error: ${errors.join(', ')}`;
+}
+
+function describe({ log, samples, parameters, pixels, seconds, deviceName }: TrainResult, out: string): string[] {
+  return [
+    `wrote ${out}: ${parameters} parameters, trained on ${samples} samples`,
+    describeEpoch(log.at(-1)!),
+    `${pixels ? 'pixels scaled to [0, 1]' : 'values as in the file'}, ${seconds.toFixed(2)} s, ${deviceName}`,
+  ];
+}

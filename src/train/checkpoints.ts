@@ -1,0 +1,72 @@
+import { createHash } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import type { Dataset } from '../data/dataset.js';
+import { InputError } from '../errors.js';
+import { AtomicFile } from '../formats/atomic-file.js';
+import { loadCheckpoint, saveCheckpoint } from '../learning/checkpoint.js';
+import { stateFrom, stateTensors, type Optimiser } from '../learning/optimiser.js';
+import type { History } from './history.js';
+import type { Model } from './model.js';
+
+const FORMAT = { kind: 'training checkpoint', version: 1 };
+/** With all the labels, so many samples tell one data set from another. */
+const HASHED_SAMPLES = 256;
+
+/** What a run depends on, by name. The values are whatever JSON can hold. */
+export type Identity = Readonly<Record<string, unknown>>;
+
+interface Details {
+  readonly identity: Identity;
+  readonly steps: number;
+  readonly history: History;
+}
+
+function hashOf(parts: readonly (string | NodeJS.ArrayBufferView)[]): string {
+  const hash = createHash('sha256');
+  for (const part of parts) hash.update(part);
+  return hash.digest('hex').slice(0, 16);
+}
+
+/** Stands for the network as it starts, and for the data. */
+export function fingerprints({ layers, initial }: Model, dataset: Dataset): Identity {
+  const outline = layers.map(({ size, terms, activation }) => [
+    size,
+    terms.map(({ source }) => source),
+    activation?.name,
+  ]);
+  const count = Math.min(dataset.count, HASHED_SAMPLES);
+  const samples = Array.from({ length: count }, (_, at) => dataset.sample(Math.floor((at * dataset.count) / count)));
+  return { data: hashOf([dataset.labels, ...samples]), network: hashOf([JSON.stringify(outline), initial]) };
+}
+
+/** The checkpoint of one run. It never replaces a file that is anything else. */
+export class CheckpointFile {
+  constructor(
+    private readonly path: string,
+    private readonly identity: Identity,
+    private readonly optimiser: Optimiser,
+  ) {}
+
+  /** Restores the optimiser, if the file exists. A path that cannot be written fails now, not after an epoch. */
+  async resume(): Promise<History | undefined> {
+    const { path, optimiser } = this;
+    new AtomicFile(path).discard();
+    if (!existsSync(path)) return undefined;
+    const checkpoint = await loadCheckpoint<Details>(path, FORMAT);
+    const { identity, steps, history } = checkpoint.details;
+    for (const [name, value] of Object.entries(this.identity)) {
+      const [theirs, ours] = [identity[name], value].map((each) => JSON.stringify(each) ?? 'not given');
+      if (theirs === ours) continue;
+      const difference = /^(data|network)$/.test(name) ? `the ${name} differed` : `${name} was ${theirs}, not ${ours}`;
+      throw new InputError(`it is from another run: ${difference}; repeat that run, or name a new checkpoint`, path);
+    }
+    optimiser.restore(stateFrom(checkpoint, optimiser.count, steps));
+    return history;
+  }
+
+  async save(history: History): Promise<void> {
+    const state = await this.optimiser.state();
+    const details: Details = { identity: this.identity, steps: state.steps, history };
+    saveCheckpoint(this.path, FORMAT, { tensors: stateTensors(state), details });
+  }
+}
