@@ -43,8 +43,9 @@ export async function bounds(network: Source, inputs: Inputs, options: BoundsOpt
   const device = await openDevice(options.device ?? 'auto', options.threads);
   try {
     const graph = await readOnnx(network);
-    const layered = lower(graph, 'curves');
-    const [outputs] = await layerBounds(device, graph, layered, await boxesOf(inputs, graph), [layered.last], options);
+    const boxes = await boxesOf(inputs, graph);
+    const layered = lower(graph, 'curves', centreOf(boxes[0]));
+    const [outputs] = await layerBounds(device, graph, layered, boxes, [layered.last], options);
     const { executor, name } = device.info;
     return {
       lower: [...outputs.lower],
@@ -81,8 +82,6 @@ export async function layerBounds(
   options: BoundsOptions,
 ): Promise<Box<Float32Array>[]> {
   const { eps, norm = 'inf' } = options;
-  const centreOf = ({ lower, upper }: Box<Float64Array>): Float64Array =>
-    lower.map((least, input) => least / 2 + upper[input] / 2);
   const domains = boxes.map((box): Domain => (eps === undefined ? { box } : ballAround(centreOf(box), eps, norm)));
   const hulls = layers.map((layer) => ({
     lower: new Float32Array(network.layers[layer].size).fill(Infinity),
@@ -111,6 +110,10 @@ export async function layerBounds(
     bounder?.dispose();
     weights?.dispose();
   }
+}
+
+function centreOf({ lower, upper }: Box<Float64Array>): Float64Array {
+  return lower.map((least, input) => least / 2 + upper[input] / 2);
 }
 
 export async function boxesOf(inputs: Inputs, { nodes, output }: Graph): Promise<Box<Float64Array>[]> {

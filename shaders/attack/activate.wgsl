@@ -7,6 +7,8 @@ ${common/lanes}
 ${common/neurons}
 #if ${CURVE}
 ${common/curves}
+#elif ${FUNCTION}
+${common/functions}
 #endif
 
 struct Params {
@@ -34,6 +36,10 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let point = curve_at(z, vec4f(constants[neuron].factor), vec4f(constants[neuron].bend));
   arena[base + id.x] = point.value;
   pulls[dual_base + id.x] = point.slope;
+#elif ${FUNCTION}
+  let value = function_value(z);
+  arena[base + id.x] = clamp(value, vec4f(-CAP), vec4f(CAP));
+  pulls[dual_base + id.x] = clamp(function_slope(z, value), vec4f(-CAP), vec4f(CAP));
 #else
   arena[base + id.x] = max(z, ZERO);
   pulls[dual_base + id.x] = select(ZERO, ONE, z > ZERO);

@@ -15,6 +15,8 @@ struct Params {
   dual_count: u32,
   first_neuron: u32,
   first_unit: u32,
+  // Below this width, relative to 1 + |z|, the gap is the lines' own allowance for rounding.
+  narrowest: f32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -23,9 +25,6 @@ struct Params {
 @group(0) @binding(3) var<storage, read> blocks: array<Block>;
 @group(0) @binding(4) var<storage, read> pulls: array<vec4f>;
 @group(0) @binding(5) var<storage, read_write> scores: array<vec4f>;
-
-// Below this width, relative to 1 + |z|, the gap is the lines' own allowance for rounding.
-const NARROWEST = 0x1p-9f;
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
@@ -36,5 +35,5 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let range = range_at(owner, params.first_neuron * QUADS + id.x);
   let middle = 0.5 * (range.lower + range.upper);
   let score = 0.5 * abs(pulls[at]) * curve_gap(owner, unit, middle);
-  scores[at] = select(-ONE, score, range.upper - range.lower > NARROWEST * (1.0 + abs(middle)));
+  scores[at] = select(-ONE, score, range.upper - range.lower > params.narrowest * (1.0 + abs(middle)));
 }

@@ -8,15 +8,13 @@
 //   item        input * QUADS + quad
 //   neuron_of   [unit], with the top bit set for a curve
 //   influences  [group][dual][side][input][quad], from bound/tighten.wgsl
+//   curve_scores  [group][dual][quad]: half of |pull| * gap, from score-curves.wgsl and score-operands.wgsl
 //   scores      [group][input][quad]
 //   loops       `units` steps, at most 16384
 
 ${common/lanes}
 ${common/ranges}
 ${common/relu-line}
-#if ${CURVE}
-${common/curve-line}
-#endif
 
 struct InputScore {
   score: vec4f,
@@ -27,7 +25,6 @@ struct InputScore {
 struct Params {
   items: u32,
   neurons: u32,
-  unit_count: u32,
   dual_count: u32,
   units: u32,
   // 0 if influences are not kept.
@@ -44,7 +41,7 @@ struct Params {
 @group(0) @binding(6) var<storage, read_write> scores: array<InputScore>;
 @group(0) @binding(7) var<storage, read> blocks: array<Block>;
 #if ${CURVE}
-@group(0) @binding(8) var<storage, read> lines: array<StoredLine>;
+@group(0) @binding(8) var<storage, read> curve_scores: array<vec4f>;
 #endif
 
 const IS_CURVE = 0x80000000u;
@@ -60,16 +57,15 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   for (var unit = 0u; unit < params.units; unit++) {
     let dual = id.z * params.dual_count + unit;
     let range = range_at(owner, (neuron_of[unit] & ~IS_CURVE) * QUADS + quad);
-    var gap = relu_gap(range);
+    var gap = relu_gap(range) * abs(pulls[dual * QUADS + quad]);
 #if ${CURVE}
-    if (neuron_of[unit] >= IS_CURVE) { gap = curve_gap(owner, unit * QUADS + quad, 0.5 * (range.lower + range.upper)); }
+    if (neuron_of[unit] >= IS_CURVE) { gap = 2.0 * max(curve_scores[dual * QUADS + quad], ZERO); }
 #endif
-    gap *= abs(pulls[dual * QUADS + quad]);
     all_gaps += gap;
     if (params.tracked_inputs == 0u) { continue; }
     let at = 2u * dual * params.items + id.x;
     let influence = 0.5 * (influences[at] + influences[at + params.items]);
-    score += gap / max(range.upper - range.lower, vec4f(0x1p-100)) * influence;
+    score += min(gap / max(range.upper - range.lower, max(gap * 0x1p-60, vec4f(0x1p-100))) * influence, vec4f(0x1p80));
   }
   scores[id.z * params.items + id.x] = InputScore(score * (side.upper - side.lower), all_gaps);
 }

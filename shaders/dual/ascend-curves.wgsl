@@ -24,6 +24,8 @@ struct Params {
   square_weight: f32,
   alpha_rate: f32,
   beta_rate: f32,
+  // If not 0, alpha is rounded to a multiple of its inverse, so that it can be stored in a byte.
+  alpha_steps: f32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -51,8 +53,10 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   arena[base + id.x] = clamp(line.slope * z + line.intercept, vec4f(-CAP), vec4f(CAP));
   let averages = adam_update(moments[at], pull * (line.slope_change * z + line.intercept_change));
   moments[at] = averages;
+  var alpha = clamp(line.alpha + params.alpha_rate * adam_direction(averages), ZERO, ONE);
+  if (params.alpha_steps != 0.0) { alpha = round(alpha * params.alpha_steps) / params.alpha_steps; }
   // Without a pull there is no side yet, and the two sides have their own defaults.
-  duals[at] = select(clamp(line.alpha + params.alpha_rate * adam_direction(averages), ZERO, ONE), duals[at], pull == ZERO);
+  duals[at] = select(alpha, duals[at], pull == ZERO);
 
   if (all(phases[at] == ZERO)) { return; }
   let beta_at = at + params.beta_offset * QUADS;

@@ -21,6 +21,8 @@ const FREE = 0u;
 // No looser anywhere than the constant lines.
 const TIGHT = 1u;
 const CONSTANT = 2u;
+// All with the chord's slope, as a zonotope needs.
+const PARALLEL = 3u;
 
 struct Params {
   items: u32,
@@ -152,6 +154,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let tangent = arc_at(arc, middle).slope;
     let between = select(0.5 * (ends[0] + ends[1]), tangent, (ends[0] < tangent) & (tangent < ends[1]));
     let tight = max(ends[0], ZERO) + min(ends[1], ZERO);
+    let shortest = 0x1p-10 * (abs(arc.lower) + abs(arc.upper) + 1.0);
+    let chord = select(tangent, (values[3] - values[0]) / max(arc.upper - arc.lower, shortest), arc.upper - arc.lower > shortest);
 
     var highest = vec4f(-0x1p100);
     var preset = ZERO;
@@ -159,6 +163,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     for (var line = 0.0; line < 4.0; line += 1.0) {
       var slope = select(select(between, ends[0], line == 0.0), ends[1], line == 2.0);
       slope = select(slope, tight, params.shaping == TIGHT);
+      slope = select(slope, chord, params.shaping == PARALLEL);
       slope = select(slope, ZERO, params.shaping == CONSTANT || line == 3.0);
       let intercept = intercept_of(arc, corners, values, slope);
       let height = slope * middle + intercept;

@@ -1,4 +1,4 @@
-import type { LayeredNetwork } from '../graph/layers.js';
+import { isProduct, type LayeredNetwork } from '../graph/layers.js';
 
 /** The field of a neuron that depends on no input: it lies within every other. */
 export const EMPTY_FIELD = 2 ** 24;
@@ -42,8 +42,15 @@ export function receptiveFields(network: LayeredNetwork, { shape, positions }: I
     const reader = network.rows(layer);
     for (let neuron = start; neuron < end; neuron++)
       enclose(fields, neuron, reader.columns, reader.read(neuron - start));
+    if (isProduct(network.layers[layer])) joinHalves(fields.subarray(4 * start, 4 * end));
   }
   return fields;
+}
+
+/** A product depends on what either operand does. */
+function joinHalves(fields: Float32Array): void {
+  const half = fields.length / 2;
+  for (let at = 0; at < half; at++) fields[at] = fields[half + at] = Math.min(fields[at], fields[half + at]);
 }
 
 function enclose(fields: Float32Array, neuron: number, sources: Int32Array, count: number): void {

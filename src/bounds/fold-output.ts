@@ -1,9 +1,9 @@
-import { LayeredNetwork, WEIGHT_RELATIVE_ERROR, type Layer } from '../graph/layers.js';
+import { familyOf, LayeredNetwork, WEIGHT_RELATIVE_ERROR, type Layer } from '../graph/layers.js';
 import { DenseMap, indexRange } from '../graph/linear-map.js';
 import { submatrix, type BoundedNetwork } from './specialise.js';
 import { TILE_ROWS } from './tiles.js';
 
-/** No curve's value is larger than both this and its argument. */
+/** No activation's value is larger than both this and its argument. */
 const LARGEST_CURVE_OFFSET = 16;
 
 /**
@@ -15,7 +15,8 @@ export function foldOutput(bounded: BoundedNetwork, wanted: readonly number[]): 
   const { layers, starts, last } = network;
   const first = layers.findLastIndex(({ units }) => units > 0);
   const rows = layers[last].size;
-  if (first < 0) return bounded;
+  // The errors of folding are measured by the activations' sizes, which for the other families have no such limit.
+  if (first < 0 || layers.some((layer) => ['function', 'product'].includes(familyOf(layer).family))) return bounded;
   const folded = layers.slice(first);
   const keptSize = (layer: number): number =>
     layer < first || layer === last ? layers[layer].size : layers[layer].units;

@@ -1,5 +1,5 @@
 import type { Arguments, Device, DeviceBuffer, Dispatch, Read, Workspace } from '../../runtime/device.js';
-import { CURVES, type LayeredNetwork } from '../graph/layers.js';
+import { familyOf, isProduct, type LayeredNetwork } from '../graph/layers.js';
 import { applyKernel } from '../kernels/choice.js';
 import { kernel, type KernelFlags } from '../kernels/library.js';
 import { mostChunks } from './chunks.js';
@@ -34,6 +34,9 @@ export interface LaneBound {
 
 /** A dual variable that has not been set: it stands for the adaptive line, or for where the Planet dual starts. */
 export const ADAPTIVE = -2 * CAP;
+
+/** The relative width below which the gap between a curve's lines is their own allowance for rounding. */
+const NARROWEST: Partial<Record<string, number>> = { curve: 2 ** -9, function: 2 ** -16 };
 
 type LaneBuffer =
   | 'arena'
@@ -123,12 +126,14 @@ export class Lanes {
     return { first_neuron: this.network.starts[layer], first_unit: this.network.unitStarts[layer] };
   }
 
-  /** A kernel over each quad of a layer's units, if it has any. Of two names, the second is for curves. */
-  overUnits(layer: number, names: string | readonly [string, string], settings: Settings = {}): Dispatch[] {
-    const { units, curve } = this.network.layers[layer];
-    const name = typeof names === 'string' ? names : names[curve ? 1 : 0];
-    const own = { ...this.placeOf(layer), curve: curve ? CURVES.indexOf(curve.name) : 0 };
-    return units ? [this.record(name, units * QUADS, { ...settings, ...own }, { CURVE: curve !== undefined })] : [];
+  /** A kernel over each quad of a layer's units, if it has any. Of several names, the second is for curves and the third for products. */
+  overUnits(layer: number, names: string | readonly [string, string, string?], settings: Settings = {}): Dispatch[] {
+    const { units } = this.network.layers[layer];
+    const { family, curve } = familyOf(this.network.layers[layer]);
+    const name = typeof names === 'string' ? names : names[{ relu: 0, curve: 1, function: 1, product: 2 }[family]];
+    const own = { narrowest: NARROWEST[family] ?? 0, ...settings, ...this.placeOf(layer), curve };
+    const flags = { CURVE: family === 'curve', FUNCTION: family === 'function', SINE: this.network.layers[layer].curve?.name === 'sin' };
+    return units && name ? [this.record(name, units * QUADS, own, flags)] : [];
   }
 
   /** A kernel with one invocation for each quad, which loops over the constraints. */
@@ -151,8 +156,15 @@ export class Lanes {
   forward(): Dispatch[] {
     const hidden = this.network.layers.map((_, layer) => layer).slice(1);
     return this.once('forward', () =>
-      hidden.flatMap((layer) => [...this.applyWeights(layer), ...this.overUnits(layer, 'attack/activate')]),
+      hidden.flatMap((layer) => [...this.applyWeights(layer), ...this.overUnits(layer, ['attack/activate', 'attack/activate', 'attack/multiply'])]),
     );
+  }
+
+  /** After `forward`: takes a gradient back through a layer's units. */
+  backPropagate(layer: number): Dispatch[] {
+    const own = this.network.layers[layer];
+    if (!isProduct(own)) return this.overUnits(layer, 'attack/back-propagate');
+    return [this.record('attack/multiply', own.units * QUADS, this.placeOf(layer), { BACKWARD: true })];
   }
 
   /** Writes a target for each lane; a block's lanes must have one box. Each block then works only within its targets' fields. */

@@ -1,4 +1,5 @@
 import type { Scheduler } from '../../runtime/scheduler.js';
+import { familyOf } from '../graph/layers.js';
 import type { Box } from '../property/property.js';
 import type { DeviceNetwork } from './device-network.js';
 import type { Domain } from './domain.js';
@@ -117,11 +118,12 @@ export class Bounder {
       this.method === 'ibp' ? 'constant' : this.hasOwnLines || this.slopes === 'adaptive' ? 'free' : this.slopes;
     const stored = this.propagation.store?.keeps(layer) ?? false;
     const onInput = this.norm === 'inf' ? terms.every(({ source }) => source === 0) : this.affine[layer];
+    const { family } = familyOf(layers[layer]);
     const reach = stored
       ? given
       : onInput
         ? this.reachOnInput(layer, given)
-        : units > 0 || layer === last
+        : (units > 0 && family !== 'product') || layer === last
           ? given
           : 'none';
     const substitutions = onInput && reach === 'input' ? [{ lines: 'adaptive' } as const] : this.substitutions(reach);
@@ -129,7 +131,8 @@ export class Bounder {
     // A ReLU that intervals show to be stable is spared wherever CROWN would find the same.
     const spares = (this.method === 'crown' || this.method === 'drown') && !this.weights.network.hasCurves;
     // On the input, Hölder's inequality ignores the limits of a clipped ball, which intervals know.
-    const intersects = this.method === 'alpha-crown' || onInput || (spares && !complete);
+    // Intervals also keep functions inside their domains.
+    const intersects = this.method === 'alpha-crown' || onInput || (spares && !complete) || family === 'function' || family === 'product';
     return { substitutions, intersects, complete, shaping, followsLines: spares && this.slopes === 'adaptive' };
   }
 

@@ -1,4 +1,5 @@
 import type { DeviceBuffer, Dispatch } from '../../runtime/device.js';
+import { isProduct } from '../graph/layers.js';
 import { SLOPE_STEPS } from '../proof/certificate.js';
 import { ChunkKind, ChunkTable, type ChunkRun } from './chunks.js';
 import { ADAPTIVE, type Lanes, type Settings } from './lanes.js';
@@ -93,7 +94,10 @@ export class Pass {
       },
       (layer) => (layer === top && objective !== 'clause' ? this.targetSlackShare(through) : 1),
     );
-    const curves = table.add(relaxed, (layer) => [layers[layer].curve ? 1 : 0, 0]);
+    const curves = table.add(relaxed, (layer) => [layers[layer].curve && !isProduct(layers[layer]) ? 1 : 0, 0]);
+    const products = relaxed
+      .filter((layer) => isProduct(layers[layer]))
+      .map((layer) => ({ run: table.add([layer], () => [1, 0]), units: layers[layer].units }));
     const offsets = table.add(plugged, () => [1, 1]);
     const termChunks = table.count;
     const spread = table.add(ranges.norm ? [0] : [], () => [0, 1]);
@@ -104,6 +108,7 @@ export class Pass {
     this.terms = [
       ...over('bound/terms', terms),
       ...over('bound/curve-terms', curves, { fixed_alpha: CURVE_ALPHA[lines] }),
+      ...products.flatMap(({ run, units }) => over('bound/product-terms', run, { units })),
       ...over('forward/offsets', offsets, { offsets: plug?.offsets }),
       ...(plug?.record(lanes) ?? []),
       ...this.spread,
@@ -165,7 +170,7 @@ export class Pass {
           ...lanes.applyWeights(layer),
           ...lanes.overUnits(
             layer,
-            [this.plan.planet ? 'dual/ascend-planet' : 'dual/ascend-relus', 'dual/ascend-curves'],
+            [this.plan.planet ? 'dual/ascend-planet' : 'dual/ascend-relus', 'dual/ascend-curves', 'dual/ascend-products'],
             settings,
           ),
         );
@@ -190,9 +195,11 @@ export class Pass {
     const { lanes } = this;
     const name = this.plan.planet ? 'relax/planet-backward' : 'relax/relu-backward';
     const fixed_alpha = (lanes.network.layers[layer].curve ? CURVE_ALPHA : RELU_ALPHA)[lines];
-    const settings = { fixed_alpha, slope_scale: lines === 'constant' ? 0 : 1, parallel: Number(lines === 'parallel') };
+    // No sloping plane is everywhere as tight as a level one.
+    const level = lines === 'constant' || (lines === 'tight' && isProduct(lanes.network.layers[layer]));
+    const settings = { fixed_alpha, slope_scale: level ? 0 : 1, parallel: Number(lines === 'parallel') };
     return lanes.once(`${name} ${layer} ${lines}`, () =>
-      lanes.overUnits(layer, [name, 'relax/curve-backward'], settings),
+      lanes.overUnits(layer, [name, 'relax/curve-backward', 'relax/product-backward'], settings),
     );
   }
 

@@ -4,6 +4,7 @@ import type { Box } from '../property/property.js';
 import type { DeviceNetwork } from './device-network.js';
 import { centredForm, type Domain } from './domain.js';
 import { compareFields } from './fields.js';
+import { checkDomain, isBent } from './function-domains.js';
 import { NO_NEURON, type Target } from './lanes.js';
 import { CAP, RANGE_FIELDS, RangeField } from './layout.js';
 import { LinearStore, type StoreLayout } from './linear-store.js';
@@ -83,6 +84,12 @@ export class Propagation {
     const first = neurons * this.count++;
     this.lower.fill(-CAP, first, first + neurons).set(lower, first);
     this.upper.fill(CAP, first, first + neurons).set(upper, first);
+    network.layers.forEach(({ floors }, layer) =>
+      floors?.forEach((floor, row) => {
+        const at = first + network.starts[layer] + row;
+        this.lower[at] = Math.max(this.lower[at], 0 - roundUp(-floor));
+      }),
+    );
     const packed = new Float32Array(RANGE_FIELDS * neurons);
     const outputs = new Float32Array(2 * inputs);
     for (let neuron = 0; neuron < neurons; neuron++) {
@@ -121,9 +128,12 @@ export class Propagation {
         upper[at] = own[RANGE_FIELDS * row + RangeField.upper];
       }
     });
+    if (!final) await this.substitute(layer, plan, improved);
+    for (const first of firsts) {
+      checkDomain(network.layers[layer].curve, layer, lower.subarray(first, first + size), upper.subarray(first, first + size));
+    }
     if (final) return;
 
-    await this.substitute(layer, plan, improved);
     packed.forEach((own, box) => {
       for (let row = 0, at = firsts[box]; row < size; row++, at++) {
         if (!(Math.max(-lower[at], upper[at]) < CAP / 2)) throw overflow(layer);
@@ -163,8 +173,8 @@ export class Propagation {
     }
     const undecided = ({ box, plus, minus }: Target): boolean =>
       plan.complete ||
-      curve !== undefined ||
-      (lower[box * neurons + plus + minus] < 0 && upper[box * neurons + plus + minus] > 0);
+      (curve ? isBent(curve, lower[box * neurons + plus + minus], upper[box * neurons + plus + minus]) :
+      lower[box * neurons + plus + minus] < 0 && upper[box * neurons + plus + minus] > 0);
 
     for (let side = 0; side < 2; side++) {
       for (const [index, substitution] of plan.substitutions.entries()) {

@@ -1,5 +1,5 @@
 import type { DeviceBuffer, Dispatch, Workspace } from '../../runtime/device.js';
-import { CURVES } from '../graph/layers.js';
+import { familyOf } from '../graph/layers.js';
 import { kernel } from '../kernels/library.js';
 import type { DeviceNetwork } from './device-network.js';
 import { CAP, LANES, RANGE_FIELDS } from './layout.js';
@@ -9,7 +9,7 @@ export const NORMS = ['inf', '1', '2'] as const;
 export type Norm = (typeof NORMS)[number];
 
 /** What a curve's lines must satisfy, in the order of the numbers in shaders/relax/curve-lines.wgsl. */
-const SHAPINGS = ['free', 'tight', 'constant'] as const;
+const SHAPINGS = ['free', 'tight', 'constant', 'parallel'] as const;
 export type Shaping = (typeof SHAPINGS)[number];
 
 /**
@@ -81,18 +81,15 @@ export class Ranges {
         : [];
     return this.once(`activate ${layer} ${shaping} ${followsLines}`, () => {
       if (!curve) return [...outputs(0, units, 0), ...outputs(units, size - units, -CAP)];
+      const { family, curve: number } = familyOf(layers[layer]);
       const place = { first_neuron: starts[layer], first_unit: unitStarts[layer], units };
-      return [
-        this.record('relax/curve-lines', Math.ceil(units / 4), {
-          ...place,
-          curve: CURVES.indexOf(curve.name),
-          shaping: SHAPINGS.indexOf(shaping),
-        }),
-      ];
+      if (family === 'product') return [this.record('relax/product-outputs', units, place)];
+      const settings = { ...place, curve: number, shaping: SHAPINGS.indexOf(shaping) };
+      return [this.record(`relax/${family}-lines`, Math.ceil(units / 4), settings, curve.name === 'sin')];
     });
   }
 
-  private record(name: string, items: number, settings: Record<string, number | DeviceBuffer>): Dispatch {
+  private record(name: string, items: number, settings: Record<string, number | DeviceBuffer>, isSine = false): Dispatch {
     const { shared, weights } = this;
     const sizes = {
       items,
@@ -100,7 +97,7 @@ export class Ranges {
       neurons: weights.network.neurons,
       unit_count: weights.network.units,
     };
-    return this.workspace.record(kernel(name, { SHARED_BOX: shared }), {
+    return this.workspace.record(kernel(name, { SHARED_BOX: shared, SINE: isSine }), {
       ...this.buffers,
       constants: weights.constants,
       ...sizes,

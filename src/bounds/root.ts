@@ -1,4 +1,5 @@
 import type { Scheduler } from '../../runtime/scheduler.js';
+import { isProduct, type LayeredNetwork } from '../graph/layers.js';
 import { ROOT, type ProofSink } from '../proof/steps.js';
 import type { DeviceNetwork } from './device-network.js';
 import type { Ascent } from './pass.js';
@@ -43,7 +44,7 @@ export class Root {
             ? terms.some(({ source }) => source > 0)
             : method !== 'interval' && network.unitStarts[layer] > 0;
         const slopes = new Map<number, Uint8Array>();
-        const plan = { substitutions: helps && units > 0 ? [substitution] : [], intersects: true, complete: false };
+        const plan = { substitutions: helps && units > 0 && !hasExactIntervals(network, layer) ? [substitution] : [], intersects: true, complete: false };
         await propagation.layer(
           layer,
           plan,
@@ -63,12 +64,12 @@ export class Root {
     this.weights.dispose();
   }
 
-  /** Claims the new limits of the ReLUs that were unstable before. `slopes` is by 2 × neuron + (1 if upper). */
+  /** Claims the new limits of the curves, and of the ReLUs that were unstable before. `slopes` is by 2 × neuron + (1 if upper). */
   private claim(proof: ProofSink, layer: number, slopes: ReadonlyMap<number, Uint8Array>): void {
     const { network, origin } = this.bounded;
     const { lower, upper } = this.propagation;
     const units = Array.from({ length: network.layers[layer].units }, (_, row) => network.starts[layer] + row);
-    const neurons = units.filter((neuron) => straddlesZero(this.bounded, neuron));
+    const neurons = isProduct(network.layers[layer]) ? [] : units.filter((neuron) => network.layers[layer].curve ?? straddlesZero(this.bounded, neuron));
     const sides = neurons.flatMap((neuron) => [2 * neuron, 2 * neuron + 1]);
     const optimised = [...sides.keys()].filter((index) => slopes.has(sides[index]));
     proof.write({
@@ -82,4 +83,12 @@ export class Root {
       slopes: Buffer.concat(optimised.map((index) => slopes.get(sides[index])!)),
     });
   }
+}
+
+/** Where each neuron is a multiple of one curve's output, it has that output's range. */
+function hasExactIntervals({ layers }: LayeredNetwork, layer: number): boolean {
+  const { terms } = layers[layer];
+  if (isProduct(layers[layer]) || terms.length !== 1) return isProduct(layers[layer]);
+  const source = layers[terms[0].source];
+  return terms[0].map.widestRow <= 1 && source.curve !== undefined && !isProduct(source);
 }

@@ -1,5 +1,4 @@
 import { bounds, type BoundsOptions } from '../bounds.js';
-import { check } from '../check.js';
 import { listDevices } from '../devices.js';
 import { inspect, type NetworkSummary } from '../inspect.js';
 import { print, table, type Flags } from './print.js';
@@ -10,17 +9,6 @@ export async function boundsCommand(network: string, property: string, flags: Bo
   const result = await bounds(network, property, flags);
   const rows = result.lower.map((least, output) => [`Y_${output}`, least, result.upper[output]]);
   print(flags, result, table([['output', 'lower', 'upper'], ...rows]));
-}
-
-export async function checkCommand(network: string, property: string, proof: string, flags: Flags): Promise<void> {
-  const result = await check(network, property, proof);
-  const { valid, reason, leaves, seconds } = result;
-  print(
-    flags,
-    result,
-    valid ? ['valid', `${leaves} leaves, ${seconds.toFixed(2)} s`] : ['invalid', `${proof}: ${reason}`],
-  );
-  if (!valid) process.exitCode = 1;
 }
 
 export async function inspectCommand(network: string, property: string | undefined, flags: BoundsFlags): Promise<void> {

@@ -6,7 +6,7 @@ export const GELU_TANH = { scale: Math.sqrt(2 / Math.PI), cubic: 0.044715 } as c
 /** From here on the continued fraction of erfc converges quickly. */
 const TAIL_START = 1.25;
 
-/** The activation of element `index` in double precision. No curve overflows, and NaN gives NaN. */
+/** The activation of element `index` in double precision. NaN gives NaN, as does an argument outside the domain. */
 export function activate(activation: Activation, value: number, index: number): number {
   switch (activation.name) {
     case 'relu':
@@ -38,6 +38,12 @@ export function activate(activation: Activation, value: number, index: number): 
     case 'geluTanh':
       // (1 + tanh u) / 2 = sigmoid(2u), which does not cancel for negative u.
       return value * sigmoid(2 * GELU_TANH.scale * (value + GELU_TANH.cubic * value * value * value));
+    case 'square':
+      return value * value;
+    case 'reciprocal':
+      return 1 / value;
+    default:
+      return Math[activation.name](value);
   }
 }
 

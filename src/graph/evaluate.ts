@@ -1,5 +1,5 @@
 import { activate } from './activation-functions.js';
-import type { ActivationNode, AffineNode, Graph, GraphNode, MaxNode } from './graph.js';
+import type { ActivationNode, AffineNode, Graph, GraphNode, MaxNode, ProductNode } from './graph.js';
 
 type Round = (value: number) => number;
 
@@ -9,6 +9,11 @@ type Round = (value: number) => number;
  * or NaN.
  */
 export function evaluateGraph(graph: Graph, input: ArrayLike<number>, precision: 'f32' | 'f64'): Float64Array {
+  return evaluateNodes(graph, input, precision)[graph.output];
+}
+
+/** Likewise, the values of all the nodes. */
+export function evaluateNodes(graph: Graph, input: ArrayLike<number>, precision: 'f32' | 'f64'): Float64Array[] {
   const { size } = graph.nodes[0];
   if (input.length !== size) throw new RangeError(`the network has ${size} inputs, not ${input.length}`);
   const round: Round = precision === 'f32' ? Math.fround : (value) => value;
@@ -23,10 +28,14 @@ export function evaluateGraph(graph: Graph, input: ArrayLike<number>, precision:
         return evaluateActivation(node, values[node.source], round);
       case 'max':
         return evaluateMax(node, values[node.source]);
+      case 'product':
+        return evaluateProduct(node, values[node.left], values[node.right], round);
+      case 'softmax':
+        return softmax(values[node.source], node.width).map(round);
     }
   };
   for (const node of graph.nodes) values.push(evaluate(node));
-  return values[graph.output];
+  return values;
 }
 
 function evaluateAffine({ size, terms, bias }: AffineNode, values: Float64Array[], round: Round): Float64Array {
@@ -61,4 +70,20 @@ function evaluateMax({ size, starts, members }: MaxNode, operand: Float64Array):
     }
   }
   return maxima;
+}
+
+function evaluateProduct(node: ProductNode, left: Float64Array, right: Float64Array, round: Round): Float64Array {
+  return new Float64Array(node.size).map((_, at) => round(left[node.leftPicks[at]] * right[node.rightPicks[at]]));
+}
+
+function softmax(operand: Float64Array, width: number): Float64Array {
+  const result = new Float64Array(operand.length);
+  for (let first = 0; first < operand.length; first += width) {
+    const row = operand.subarray(first, first + width);
+    const largest = row.reduce((a, b) => Math.max(a, b));
+    const powers = row.map((value) => Math.exp(value - largest));
+    const total = powers.reduce((a, b) => a + b);
+    result.set(powers.map((power) => power / total), first);
+  }
+  return result;
 }

@@ -31,7 +31,7 @@ export interface Port {
 
 export const GRAPH_RELATIVE_ERROR = 2 ** -50;
 
-export type GraphNode = InputNode | AffineNode | ActivationNode | MaxNode;
+export type GraphNode = InputNode | AffineNode | ActivationNode | MaxNode | ProductNode | SoftmaxNode;
 
 interface NodeBase {
   /** The name in the file, for messages. */
@@ -66,7 +66,10 @@ export type Activation =
   | { readonly name: 'paramRamp'; readonly leaks: Float64Array; readonly bends: Float64Array }
   /** `alpha` is in (0, 16]. CELU and SELU are this with scaling before or after. */
   | { readonly name: 'elu'; readonly alpha: number }
-  | { readonly name: 'sigmoid' | 'tanh' | 'swish' | 'mish' | 'hardSwish' | 'gelu' | 'geluTanh' };
+  | { readonly name: 'sigmoid' | 'tanh' | 'swish' | 'mish' | 'hardSwish' | 'gelu' | 'geluTanh' }
+  | { readonly name: Elementary };
+
+export type Elementary = 'square' | 'exp' | 'log' | 'reciprocal' | 'sqrt' | 'sin' | 'cos' | 'sign' | 'floor';
 
 /** A file that spells out `hardSwish` or `geluTanh` with rounded constants is everywhere within this of the function. */
 export const CURVE_ABSOLUTE_ERROR = 2 ** -21;
@@ -85,17 +88,35 @@ export interface MaxNode extends NodeBase {
   readonly members: Int32Array;
 }
 
+/** Element `i` is element `leftPicks[i]` of node `left` times element `rightPicks[i]` of node `right`. */
+export interface ProductNode extends NodeBase {
+  readonly kind: 'product';
+  readonly left: number;
+  readonly right: number;
+  readonly leftPicks: Int32Array;
+  readonly rightPicks: Int32Array;
+}
+
+/** The softmax of each run of `width` elements. */
+export interface SoftmaxNode extends NodeBase {
+  readonly kind: 'softmax';
+  readonly source: number;
+  readonly width: number;
+}
+
 /** A union's members, each without its name and size. */
 export type Unnamed<Node> = Node extends unknown ? Omit<Node, 'name' | 'size'> : never;
 
 export function sourcesOf(node: Unnamed<GraphNode>): number[] {
   if (node.kind === 'input') return [];
+  if (node.kind === 'product') return [node.left, node.right];
   return node.kind === 'affine' ? node.terms.map((term) => term.source) : [node.source];
 }
 
 /** The same node, reading other nodes. */
 export function withSources(node: GraphNode, renumber: (source: number) => number): GraphNode {
   if (node.kind === 'input') return node;
+  if (node.kind === 'product') return { ...node, left: renumber(node.left), right: renumber(node.right) };
   if (node.kind !== 'affine') return { ...node, source: renumber(node.source) };
   return { ...node, terms: node.terms.map(({ source, map }) => ({ source: renumber(source), map })) };
 }

@@ -19,24 +19,43 @@ export const CURVES = [
   'geluTanh',
 ] as const;
 
+/**
+ * The elementary functions, in the order of their numbers in shaders/common/functions.wgsl. The identity makes units
+ * of a product's operands, so that they get tight ranges and can be split.
+ */
+export const FUNCTIONS = ['identity', 'square', 'exp', 'log', 'reciprocal', 'sqrt', 'sin', 'sign', 'floor'] as const;
+
 export interface Curve {
-  readonly name: (typeof CURVES)[number];
+  /** A product layer has two neurons for each unit: output i is z[i] × z[units + i]. Nothing reads the second half. */
+  readonly name: (typeof CURVES)[number] | (typeof FUNCTIONS)[number] | 'product';
   /** For each neuron: the leak, or ELU's alpha. */
   readonly factors?: Float64Array;
   readonly bends?: Float64Array;
 }
 
+/** Which kernels a layer's units need, and the curve's number in them. */
+export function familyOf({ curve }: Layer): { family: 'relu' | 'curve' | 'function' | 'product'; curve: number } {
+  if (!curve || curve.name === 'product') return { family: curve ? 'product' : 'relu', curve: 0 };
+  const number = (FUNCTIONS as readonly string[]).indexOf(curve.name);
+  if (number >= 0) return { family: 'function', curve: number };
+  return { family: 'curve', curve: (CURVES as readonly string[]).indexOf(curve.name) };
+}
+
+export const isProduct = ({ curve }: Layer): boolean => curve?.name === 'product';
+
 /** z = the sum of the terms and the bias. The first `units` neurons have an activation; the others pass on z. */
 export interface Layer {
   readonly size: number;
   readonly units: number;
-  /** The activation, if it is not ReLU. Then every neuron is a unit. */
+  /** The activation, if it is not ReLU. Then every neuron is a unit, except in a product layer. */
   readonly curve?: Curve;
   /** Their sources are earlier layers. */
   readonly terms: readonly Term[];
   readonly bias: Float64Array;
   /** The true bias is within this of `bias`. */
   readonly biasError: Float64Array;
+  /** Lower limits on z that hold by construction, such as 1 for the sum in a softmax. */
+  readonly floors?: Float64Array;
 }
 
 /** The form that bounds are computed on. Layer 0 is the input; neurons are numbered through all the layers. */
@@ -48,7 +67,8 @@ export class LayeredNetwork {
   /** The number of connections. */
   readonly weights: number;
 
-  constructor(readonly layers: readonly Layer[]) {
+  /** `logits` is the network without the softmax that it ends in. Its outputs are in the same order. */
+  constructor(readonly layers: readonly Layer[], readonly logits?: LayeredNetwork) {
     layers.forEach(({ size, units }, index) => {
       this.starts.push(this.starts[index] + size);
       this.unitStarts.push(this.unitStarts[index] + units);
@@ -100,6 +120,12 @@ export class LayeredNetwork {
 
   /** Appends a layer whose neuron i is the left side of constraint i, over the input and the last layer. */
   withConstraints(constraints: readonly Constraint[]): LayeredNetwork {
+    // A comparison's two coefficients may have been rounded to the same size, which shifts the logits by their ratio.
+    if (this.logits && constraints.every(isComparison)) return this.logits.constrained(constraints, 4 * WEIGHT_RELATIVE_ERROR);
+    return this.constrained(constraints, 0);
+  }
+
+  private constrained(constraints: readonly Constraint[], doubt: number): LayeredNetwork {
     const term = (source: number, forms: LinearForm[]): Term => {
       const starts = new Int32Array(forms.length + 1);
       forms.forEach(({ indices }, row) => (starts[row + 1] = starts[row] + indices.length));
@@ -118,7 +144,8 @@ export class LayeredNetwork {
       ),
     ].filter(({ map }) => map.entries > 0);
     const bias = Float64Array.from(constraints, ({ constant }) => constant);
-    const biasError = bias.map((value) => Math.abs(value) * WEIGHT_RELATIVE_ERROR);
+    const biasError = bias.map(
+      (value, row) => Math.abs(value) * WEIGHT_RELATIVE_ERROR + doubt * Math.abs(constraints[row].outputs.coefficients[0] ?? 0));
     return new LayeredNetwork([...this.layers, { size: constraints.length, units: 0, terms, bias, biasError }]);
   }
 
@@ -134,6 +161,10 @@ export class LayeredNetwork {
     );
     return new RowReader(uses, this.starts);
   }
+}
+
+function isComparison({ inputs, outputs: { coefficients }, constant }: Constraint): boolean {
+  return inputs.indices.length === 0 && constant === 0 && coefficients.length === 2 && coefficients[0] === -coefficients[1];
 }
 
 export class RowReader {

@@ -1,7 +1,10 @@
-import { constantForm, entriesOf, fold, layerForm, sumOf, type AffineForm } from './affine-form.js';
+import { constantForm, layerForm, sumOf, type AffineForm } from './affine-form.js';
+import { evaluateNodes } from './evaluate.js';
 import { sourcesOf, type Activation, type Graph, type GraphNode, type MaxNode } from './graph.js';
-import { LayeredNetwork, type Curve, type Layer } from './layers.js';
-import { SparseMap, type LinearMap } from './linear-map.js';
+import { filled, layerOf, LayerStack } from './layer-stack.js';
+import { LayeredNetwork } from './layers.js';
+import { SparseMap } from './linear-map.js';
+import { asOperand, lowerElementary, lowerProduct, lowerSoftmax } from './lower-functions.js';
 
 /**
  * How piecewise-linear activations such as LeakyReLU are lowered. As ReLUs they can be split exactly and proofs cover
@@ -11,32 +14,37 @@ export type Kinks = 'relus' | 'curves';
 
 /**
  * Rewrites a graph as layers, exactly. Affine nodes are folded together wherever that costs no extra work.
- * The last layer is the output.
+ * The last layer is the output. A softmax is written in the way that is tightest around the input `reference`.
  */
-export function lower(graph: Graph, kinks: Kinks = 'relus'): LayeredNetwork {
-  const lowering = new Lowering(graph.nodes[0].size, kinks);
-  const uses = new Int32Array(graph.nodes.length);
-  for (const node of graph.nodes) for (const source of sourcesOf(node)) uses[source]++;
+export function lower(graph: Graph, kinks: Kinks = 'relus', reference?: ArrayLike<number>): LayeredNetwork {
+  const { nodes, output } = graph;
+  const lowering = new Lowering(nodes[0].size, kinks);
+  const uses = new Int32Array(nodes.length);
+  for (const node of nodes) for (const source of sourcesOf(node)) uses[source]++;
+  const operands = new Set(nodes.filter(({ kind }) => kind === 'product').flatMap(sourcesOf));
+  const expected = reference && nodes.some(({ kind }) => kind === 'softmax') ? evaluateNodes(graph, reference, 'f64') : [];
   const forms: AffineForm[] = [];
-  graph.nodes.forEach((node, index) => {
-    const form = lowering.node(node, forms);
-    forms.push(uses[index] > 1 ? lowering.reusable(form) : form);
+  let logits: LayeredNetwork | undefined;
+  nodes.forEach((node, index) => {
+    if (index === output && node.kind === 'softmax' && node.width === node.size) {
+      logits = new LayeredNetwork([...lowering.layers, layerOf(forms[node.source])]);
+    }
+    const form = lowering.node(node, forms, expected[index]);
+    forms.push(operands.has(index) ? asOperand(lowering, form) : uses[index] > 1 ? lowering.reusable(form) : form);
   });
-  lowering.addLayer(forms[graph.output]);
-  return new LayeredNetwork(lowering.layers);
+  lowering.addLayer(forms[output]);
+  return new LayeredNetwork(lowering.layers, logits);
 }
 
-class Lowering {
-  readonly layers: Layer[] = [];
-
+class Lowering extends LayerStack {
   constructor(
     inputs: number,
     private readonly kinks: Kinks,
   ) {
-    this.addLayer(constantForm(new Float64Array(inputs)));
+    super(inputs);
   }
 
-  node(node: GraphNode, forms: readonly AffineForm[]): AffineForm {
+  node(node: GraphNode, forms: readonly AffineForm[], expected?: Float64Array): AffineForm {
     switch (node.kind) {
       case 'input':
         return layerForm(0, node.size);
@@ -48,30 +56,11 @@ class Lowering {
         return this.activation(node.activation, forms[node.source]);
       case 'max':
         return this.maximum(node, forms[node.source]);
+      case 'product':
+        return lowerProduct(this, node, forms[node.left], forms[node.right]);
+      case 'softmax':
+        return lowerSoftmax(this, forms[node.source], node.width, expected);
     }
-  }
-
-  addLayer(form: AffineForm, activation?: Curve | 'relu'): AffineForm {
-    const { size, bias, biasError } = form;
-    const terms = form.terms.map(({ source, map }) => ({ source, map: map ?? SparseMap.diagonal(size) }));
-    this.layers.push({
-      size,
-      units: activation ? size : 0,
-      curve: activation === 'relu' ? undefined : activation,
-      terms,
-      bias,
-      biasError,
-    });
-    return layerForm(this.layers.length - 1, size);
-  }
-
-  /** A form that is cheap to use twice. */
-  reusable(form: AffineForm): AffineForm {
-    return entriesOf(form) > 4 * form.size ? this.addLayer(form) : form;
-  }
-
-  private apply(map: LinearMap, form: AffineForm): AffineForm {
-    return fold(map, form) ?? fold(map, this.addLayer(form))!;
   }
 
   private activation(activation: Activation, x: AffineForm): AffineForm {
@@ -96,8 +85,16 @@ class Lowering {
         return this.clip(x, activation.lower, activation.upper);
       case 'elu':
         return this.addLayer(x, { name: 'elu', factors: filled(x.size, activation.alpha) });
-      default:
+      case 'sigmoid':
+      case 'tanh':
+      case 'swish':
+      case 'mish':
+      case 'hardSwish':
+      case 'gelu':
+      case 'geluTanh':
         return this.addLayer(x, { name: activation.name });
+      default:
+        return lowerElementary(this, activation.name, x);
     }
   }
 
@@ -124,10 +121,6 @@ class Lowering {
   /** kept + leaks × (x − kept), which needs no 1 − leak. */
   private withLeak(x: AffineForm, kept: AffineForm, leaks: Float64Array): AffineForm {
     return sumOf([kept, this.apply(SparseMap.diagonal(x.size, leaks), this.less(x, kept))]);
-  }
-
-  private less(first: AffineForm, second: AffineForm): AffineForm {
-    return sumOf([first, this.apply(SparseMap.diagonal(second.size, -1), second)]);
   }
 
   /** A knock-out tournament: max(a, b) = a + relu(b − a). */
@@ -158,8 +151,6 @@ class Lowering {
     return this.apply(SparseMap.gather(field.size, windows.flat()), field);
   }
 }
-
-const filled = (size: number, value: number): Float64Array => new Float64Array(size).fill(value);
 
 /** Row i is element `pairs[2 i + 1]` less element `pairs[2 i]`. */
 function differences(columns: number, pairs: readonly number[]): SparseMap {

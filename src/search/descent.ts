@@ -47,7 +47,7 @@ export class Descent {
     );
     const backward: Dispatch[] = [];
     for (let layer = network.last - 1; plan.steps > 0 && layer >= 0; layer--) {
-      backward.push(...lanes.applyTransposes(layer), ...lanes.overUnits(layer, 'attack/back-propagate'));
+      backward.push(...lanes.applyTransposes(layer), ...lanes.backPropagate(layer));
     }
     if (pass && ranges.norm) backward.push(lanes.record('attack/unblock', items, buffers), ...pass.minimiser());
     this.start = lanes.record('attack/start', items, buffers, { FROM_BOUND: plan.from === 'bound' });

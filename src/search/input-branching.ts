@@ -4,6 +4,7 @@ import { Ranges } from '../bounds/ranges.js';
 import type { Root } from '../bounds/root.js';
 import { roundUp } from '../bounds/rounding.js';
 import type { BranchingRule, Decision, RecordedRule, Split } from './branching.js';
+import { recordCurveScores } from './curve-scores.js';
 import { OwnRanges } from './own-ranges.js';
 import { recordTightening, tighteningBytes } from './tightening.js';
 
@@ -19,7 +20,7 @@ export function inputBranching(root: Root): BranchingRule {
   const { network, dualCount } = weights;
   const tracked = network.inputs <= MAX_TRACKED_INPUTS && network.units <= MAX_TRACKED_UNITS ? network.inputs : 0;
   return {
-    bytesPerGroup: tighteningBytes(weights) + 2 * tracked * dualCount * ROW_BYTES,
+    bytesPerGroup: tighteningBytes(weights) + (2 * tracked + 1) * dualCount * ROW_BYTES,
     rangesFor: (workspace, groups) => new Ranges(workspace, weights, { groups }),
     record: (lanes) => recordRule(root, lanes, tracked),
   };
@@ -32,6 +33,7 @@ function recordRule({ bounded }: Root, lanes: Lanes, tracked: number): RecordedR
   const buffers = {
     influences: lanes.rows(2 * tracked * weights.dualCount),
     scores: lanes.rows(2 * inputs),
+    curve_scores: lanes.rows(network.hasCurves ? weights.dualCount : 0),
     clipped: lanes.rows(2 * inputs),
     neuron_of: workspace.buffer(network.unitNeurons().map((neuron, unit) => neuron | (curves[unit] << 31))),
   };
@@ -47,6 +49,7 @@ function recordRule({ bounded }: Root, lanes: Lanes, tracked: number): RecordedR
     after: [
       [
         lanes.record('bound/clip', inputs * QUADS, buffers),
+        ...recordCurveScores(lanes, buffers.curve_scores, { narrowest: -1 }),
         lanes.record('branch/score-inputs', inputs * QUADS, scoring, { CURVE: network.hasCurves }),
       ],
     ],

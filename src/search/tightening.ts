@@ -10,7 +10,7 @@ const TARGET_BYTES_PER_GROUP = 2 ** 22;
 const MAX_TARGET_SLOTS = 512;
 
 function slotsFor(weights: DeviceNetwork): number {
-  const widest = weights.network.layers.reduce((most, { units }) => Math.max(most, units), 1);
+  const widest = weights.network.layers.reduce((most, { units, curve }) => (curve?.name === 'product' ? most : Math.max(most, units)), 1);
   const fitting = Math.min(TARGET_BYTES_PER_GROUP / Lanes.bytesPerBlock(weights, false), MAX_TARGET_SLOTS);
   return 2 * Math.max(1, Math.min(widest, Math.floor(fitting / 2)));
 }
@@ -37,7 +37,7 @@ export function recordTightening(
   const markIdle = targets?.record('bound/mark-idle', slots, { slots: 1, fields: workspace.buffer(weights.fields) });
   return network.layers.flatMap(({ units, curve }, layer) => {
     const stages = layer > 0 ? [ranges.enclose(layer)] : [];
-    if (targets && markIdle && layer >= firstLayer && units > 0) {
+    if (targets && markIdle && layer >= firstLayer && units > 0 && curve?.name !== 'product') {
       const tighten = [
         markIdle,
         ...new Pass(targets, { objective: layer }).bound(),

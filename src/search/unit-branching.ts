@@ -4,6 +4,7 @@ import type { Pass } from '../bounds/pass.js';
 import { Ranges } from '../bounds/ranges.js';
 import type { Root } from '../bounds/root.js';
 import type { BranchingRule, RecordedRule, Split } from './branching.js';
+import { splitPoint } from './curve-scores.js';
 import { OwnRanges } from './own-ranges.js';
 import { recordTightening, tighteningBytes } from './tightening.js';
 import { babsrChoice, filteredChoice, strongChoice, type Chosen, type UnitChoice } from './unit-choice.js';
@@ -50,7 +51,7 @@ function recordRule({ bounded }: Root, lanes: Lanes, pass: Pass, settings: UnitB
   const own = ranges.shared ? undefined : new OwnRanges(lanes, bounded);
   // No split changes the bounds of the first layer of units.
   const firstUpdated = updateBounds ? network.layers.findIndex(({ units }) => units > 0) + 1 : Infinity;
-  const [neurons, curves] = [network.unitNeurons(), network.curveMask()];
+  const neurons = network.unitNeurons();
   return {
     before: own ? recordTightening(lanes, firstUpdated) : [],
     after: choice.stages,
@@ -63,23 +64,16 @@ function recordRule({ bounded }: Root, lanes: Lanes, pass: Pass, settings: UnitB
       const limits = own?.limitsIn(results.at(-1)!, lane);
       const splitOf = ({ unit, childBounds }: Chosen): Split => {
         const neuron = neurons[unit];
+ const { curve } = network.layers[network.layerOf(neuron)];
         return {
           neuron,
           unit,
           childBounds,
-          value: limits && curves[unit] ? splitPoint(limits[2 * neuron], limits[2 * neuron + 1]) : 0,
+          value: limits && curve ? splitPoint(curve, limits[2 * neuron], limits[2 * neuron + 1]) : 0,
         };
       };
       const splits = choice.choose(results, lane).map(splitOf);
       return { limits, split: splits[0], candidates: splits.length > 1 ? splits : undefined };
     },
   };
-}
-
-/** Every curve bends most around 0, and is all but straight beyond a few units from it. */
-const BENT = 6;
-
-function splitPoint(lower: number, upper: number): number {
-  const [from, to] = [Math.max(lower, Math.min(-BENT, upper - BENT)), Math.min(upper, Math.max(BENT, lower + BENT))];
-  return Math.min(-from, to) > (to - from) / 4 ? 0 : Math.fround((from + to) / 2);
 }

@@ -2,6 +2,7 @@ import type { DeviceBuffer, Dispatch } from '../../runtime/device.js';
 import type { Lanes } from '../bounds/lanes.js';
 import { LANES, laneStart, QUADS } from '../bounds/layout.js';
 import { Pass } from '../bounds/pass.js';
+import { recordCurveScores } from './curve-scores.js';
 
 /** A unit to split, with rounding-safe bounds on the parts below and above if a trial gave them. */
 export interface Chosen {
@@ -59,9 +60,10 @@ class Election {
   /** Curves have one score, whatever the rule. */
   score(name: string, settings: (layer: number) => Record<string, number>): Dispatch[] {
     const { lanes, scores } = this;
-    return lanes.network.layers.flatMap((_, layer) =>
-      lanes.overUnits(layer, [name, 'branch/score-curves'], { scores, ...settings(layer) }),
+    const relus = lanes.network.layers.flatMap(({ curve }, layer) =>
+      curve ? [] : lanes.overUnits(layer, name, { scores, ...settings(layer) }),
     );
+    return [...relus, ...recordCurveScores(lanes, scores)];
   }
 }
 

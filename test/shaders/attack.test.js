@@ -3,11 +3,11 @@ import { LANES, QUADS } from '../../dist/src/bounds/layout.js';
 import { CURVES } from '../../dist/src/graph/layers.js';
 import { Descent } from '../../dist/src/search/descent.js';
 import { assertNear, onRigs, testFolder } from '../support/kernel-rig.js';
-import { curvedNetwork, NETWORKS, RELU_NETWORKS } from '../support/layered-networks.js';
+import { curvedNetwork, NETWORKS, productNetwork, RELU_NETWORKS } from '../support/layered-networks.js';
 import { clamp, derivative, evaluate, neuronsOf, sequence, sum } from '../support/twins.js';
 
 const { dense, tanh } = NETWORKS;
-const EVERY_ACTIVATION = { ...RELU_NETWORKS, ...Object.fromEntries(CURVES.map((name) => [name, curvedNetwork(name)])) };
+const EVERY_ACTIVATION = { squares: productNetwork('square'), sines: productNetwork('sin'), ...RELU_NETWORKS, ...Object.fromEntries(CURVES.map((name) => [name, curvedNetwork(name)])) };
 const PLAN = { from: 'random', steps: 1, firstRate: 0.25, lastRate: 0.02 };
 
 /** Gives the lanes their objectives, and returns each one's loss as a function of the point. */

@@ -4,7 +4,7 @@ import { Pass } from '../../dist/src/bounds/pass.js';
 import { NORMS } from '../../dist/src/bounds/ranges.js';
 import { DenseMap } from '../../dist/src/graph/linear-map.js';
 import { assertNear, LAYOUTS, onRigs, Rig, testFolder } from '../support/kernel-rig.js';
-import { layered, NETWORKS } from '../support/layered-networks.js';
+import { layered, NETWORKS, productNetwork } from '../support/layered-networks.js';
 import {
   evaluate,
   neuronsOf,
@@ -108,7 +108,7 @@ testFolder(t, 'bound', {
     }),
 
   'the bound on a clause with splits is that of β-CROWN': (t, device) =>
-    onRigs(device, NETWORKS, { optimised: true }, async (rig, label) => {
+    onRigs(device, { ...NETWORKS, products: productNetwork() }, { optimised: true }, async (rig, label) => {
       const states = rig.randomDuals();
       const wanted = rig.eachLane((lane, box) => substituteClause(rig.network, box, states[lane]).bound);
       assertTightBelow(t, await boundsOf(rig, { objective: 'clause' }), wanted, label);

@@ -3,7 +3,7 @@ import { LANES } from '../../dist/src/bounds/layout.js';
 import { Pass } from '../../dist/src/bounds/pass.js';
 import { NORMS } from '../../dist/src/bounds/ranges.js';
 import { assertNear, onRigs, testFolder } from '../support/kernel-rig.js';
-import { curvedNetwork, NETWORKS } from '../support/layered-networks.js';
+import { curvedNetwork, NETWORKS, productNetwork } from '../support/layered-networks.js';
 import {
   derivative,
   neuronsOf,
@@ -22,6 +22,7 @@ const ASCENT = { iterations: 20, alphaRate: 0.25, betaRate: 0.1, gammaRate: 0.1,
 /** The dual variables that a lane's bound depends on, by kind. */
 function variablesOf(network, { lower, upper }, { phases, betaOffset }) {
   const ofUnits = tableOf(network).flatMap(({ unit, curve }, neuron) => {
+    if (curve?.name === 'product') return unit === undefined ? [] : [['product alpha', unit]];
     if (curve) return [['curve alpha', unit], ...(phases[unit] ? [['curve beta', betaOffset + unit]] : [])];
     if (unit === undefined || lower[neuron] >= 0 || upper[neuron] <= 0) return [];
     return [[phases[unit] ? 'ReLU beta' : 'ReLU alpha', unit]];
@@ -92,7 +93,7 @@ testFolder(t, 'dual', {
 
   async "Adam's first mean is the gradient, by finite differences"(t, device) {
     const kinds = new Set();
-    const networks = { narrow, residual, tanh, paramRamp, gelu: curvedNetwork('gelu') };
+    const networks = { narrow, residual, tanh, paramRamp, gelu: curvedNetwork('gelu'), products: productNetwork() };
     await onRigs(device, networks, { optimised: true }, async (rig, label) => {
       const states = rig.randomDuals(0.3);
       await rig.scramble(rig.buffers.moments);
@@ -111,7 +112,7 @@ testFolder(t, 'dual', {
       });
       assertNear(t, found, wanted, label, 1e-4);
     });
-    t.same([...kinds].sort(), ['ReLU alpha', 'ReLU beta', 'curve alpha', 'curve beta', 'gamma']);
+    t.same([...kinds].sort(), ['ReLU alpha', 'ReLU beta', 'curve alpha', 'curve beta', 'gamma', 'product alpha']);
   },
 
   "the Planet dual's value, and its supergradient by finite differences": (t, device) =>

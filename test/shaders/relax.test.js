@@ -2,7 +2,7 @@ import t from 'tap';
 import { ADAPTIVE } from '../../dist/src/bounds/lanes.js';
 import { Pass } from '../../dist/src/bounds/pass.js';
 import { assertNear, onRigs, testFolder } from '../support/kernel-rig.js';
-import { NETWORKS } from '../support/layered-networks.js';
+import { NETWORKS, productNetwork } from '../support/layered-networks.js';
 import { curveLine, objectiveOf, sequence, substitute, substituteClause, tableOf } from '../support/twins.js';
 
 const { dense, tanh } = NETWORKS;
@@ -26,6 +26,22 @@ async function checkCoefficients(t, rig, twins, label) {
 }
 
 testFolder(t, 'relax', {
+  "a product's range is that of its corners": (t, device) =>
+    onRigs(device, { products: productNetwork() }, { makesLines: true }, async (rig, label) => {
+      const outputs = await rig.records('outputs', 2);
+      const products = tableOf(rig.network).filter(({ pair, unit }) => pair && unit !== undefined);
+      const wanted = rig.boxes.map(({ lower, upper }) =>
+        products.map(({ pair: [x, y] }) => {
+          const corners = [lower[x], upper[x]].flatMap((end) => [end * lower[y], end * upper[y]]);
+          return [Math.min(...corners), Math.max(...corners)];
+        }),
+      );
+      const found = outputs.map((own) => products.map(({ pair }) => own[pair[0]]));
+      assertNear(t, found, wanted, label);
+      const ours = found.flat();
+      t.ok(wanted.flat().every(([least, most], at) => ours[at][0] <= least && most <= ours[at][1]), 'it encloses them');
+    }),
+
   "the Planet dual starts from Wong and Kolter's solution": (t, device) =>
     onRigs(device, { residual: NETWORKS.residual }, { optimised: true }, async (rig, label) => {
       const { network, buffers } = rig;
@@ -126,7 +142,7 @@ testFolder(t, 'relax', {
     }),
 
   'slopes and multipliers give the coefficients of β-CROWN': (t, device) =>
-    onRigs(device, NETWORKS, { optimised: true }, async (rig, label) => {
+    onRigs(device, { ...NETWORKS, products: productNetwork() }, { optimised: true }, async (rig, label) => {
       const states = rig.randomDuals();
       await rig.run(new Pass(rig.lanes, { objective: 'clause' }).backward);
       await checkCoefficients(

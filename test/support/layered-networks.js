@@ -87,3 +87,20 @@ export const curvedNetwork = (name) =>
   ]);
 
 export const NETWORKS = { ...RELU_NETWORKS, tanh: curvedNetwork('tanh'), paramRamp: curvedNetwork('paramRamp') };
+
+/** Five products of two curves' outputs, and three of those products with the first curve. */
+export const productNetwork = (name = 'sin') =>
+  layered([3], ({ layer, dense }) => {
+    const products = (left, right, [leftSize, rightSize], count) => {
+      const picks = (half, size) => Array.from({ length: 2 * count }, (_, row) => (Math.floor(row / count) === half ? row % size : -1));
+      const maps = { [left]: SparseMap.gather(leftSize, picks(0, Math.min(leftSize, 5))), [right]: SparseMap.gather(rightSize, picks(1, rightSize), -0.7) };
+      return { ...layer(maps, count), curve: { name: 'product' } };
+    };
+    return [
+      layer({ 0: dense(3, 3) }, 'identity'),
+      layer({ 0: dense(2, 3) }, name),
+      products(1, 2, [3, 2], 5),
+      products(3, 1, [10, 3], 3),
+      layer({ 0: dense(3, 3), 3: SparseMap.gather(10, [2, 3, 4]), 4: SparseMap.gather(6, [2, 0, 1]) }, 0),
+    ];
+  });

@@ -17,7 +17,7 @@ const TYPES = {
 
 /** JavaScript cannot tell 1.0 from 1, so these attributes are floats by name. */
 const FLOAT_ATTRIBUTES = new Set(
-  'alpha beta epsilon gamma max min momentum ratio scales value value_float value_floats'.split(' '),
+  'alpha beta clip epsilon gamma max min momentum ratio scales value value_float value_floats'.split(' '),
 );
 
 /**
@@ -64,6 +64,7 @@ function encodeNode({ op, inputs = [], outputs, attributes = {}, name, domain })
 function attributeFields(name, value) {
   const typed = (code, ...fields) => [...fields, integerField(20, code)];
   if (typeof value === 'string') return typed(3, stringField(4, value));
+  if (typeof value[0] === 'string') return typed(8, ...value.map((item) => stringField(9, item)));
   if (value.shape) return typed(4, bytesField(5, encodeTensor('', value)));
   const isFloat = FLOAT_ATTRIBUTES.has(name) || ![value].flat().every(Number.isInteger);
   if (!Array.isArray(value)) return isFloat ? typed(1, floatField(2, value)) : typed(2, integerField(3, value));

@@ -82,6 +82,11 @@ function isWellFormed(node, earlier) {
     if (alpha !== undefined && !(alpha > 0 && alpha <= 16)) return false;
     return sourceSize === node.size && (!slopes || areNumbers(slopes)) && (lower === undefined || lower <= upper);
   }
+  if (node.kind === 'softmax') return sourceSize === node.size && node.size % node.width === 0;
+  if (node.kind === 'product') {
+    const fit = (picks, source) => picks.length === node.size && picks.every((pick) => pick >= 0 && pick < earlier[source].size);
+    return fit(node.leftPicks, node.left) && fit(node.rightPicks, node.right);
+  }
   const { starts, members } = node;
   const ascends = starts.every((start, index) => index === 0 || start > starts[index - 1]);
   return (

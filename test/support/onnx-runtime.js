@@ -3,11 +3,11 @@ import ort from 'onnxruntime-web';
 ort.env.wasm.numThreads = 1;
 ort.env.logLevel = 'fatal';
 
-/** Runs a network with one float input and one output in ONNX Runtime, the tests' oracle. */
+/** Runs a network with one input, of floats or token ids, and one output in ONNX Runtime, the tests' oracle. */
 export async function runInOnnxRuntime(bytes, input, shape) {
   const session = await ort.InferenceSession.create(bytes, { logSeverityLevel: 4, graphOptimizationLevel: 'disabled' });
   try {
-    const feeds = { [session.inputNames[0]]: new ort.Tensor('float32', Float32Array.from(input), shape) };
+    const feeds = { [session.inputNames[0]]: new ort.Tensor(input instanceof BigInt64Array ? input : Float32Array.from(input), shape) };
     const { data, dims } = (await session.run(feeds, { logSeverityLevel: 4 }))[session.outputNames[0]];
     return { data, shape: [...dims] };
   } finally {

@@ -1,4 +1,5 @@
 import { apply, floats, integers, scalar, sizeOf, X } from './onnx-models.js';
+import { nonlinearSamples } from './onnx-nonlinear-samples.js';
 import { activationSpellings } from './onnx-spellings.js';
 
 /**
@@ -7,7 +8,9 @@ import { activationSpellings } from './onnx-spellings.js';
  */
 export function operatorSamples(random) {
   const draw = drawing(random);
-  return { ...linearSamples(draw), ...elementwiseSamples(draw), ...movementSamples(draw), ...foldingSamples(draw) };
+  const plain = { ...linearSamples(draw), ...elementwiseSamples(draw), ...movementSamples(draw), ...foldingSamples(draw) };
+  const mixed = Object.entries(nonlinearSamples(draw)).map(([op, sample]) => [op, () => (plain[op] && draw.coin() ? plain[op]() : sample())]);
+  return { ...plain, ...Object.fromEntries(mixed) };
 }
 
 function drawing(random) {

@@ -14,6 +14,11 @@ export function tableOf(network) {
     const reader = network.rows(layer);
     return sequence(size).map((row) => {
       const entries = sequence(reader.read(row)).map((at) => [reader.columns[at], reader.weights[at]]);
+      if (curve?.name === 'product') {
+        const pair = [0, units].map((offset) => network.starts[layer] + (row % units) + offset);
+        const unit = row < units ? network.unitStarts[layer] + row : undefined;
+        return { layer, entries, bias: bias[row], apply: (_, z) => z[pair[0]] * z[pair[1]], curve, unit, pair };
+      }
       if (row >= units) return { layer, entries, bias: bias[row], apply: (z) => z };
       const apply = curve ? curveFunction(curve.name, curve.factors?.[row], curve.bends?.[row]) : (z) => Math.max(z, 0);
       return { layer, entries, bias: bias[row], apply, curve, unit: network.unitStarts[layer] + row };
@@ -25,7 +30,7 @@ export function tableOf(network) {
 
 export function curveFunction(name, factor, bend) {
   const activation = { name, slopes: [factor], leaks: [factor], bends: [bend], alpha: factor };
-  return (z) => activate(activation, z, 0);
+  return name === 'identity' ? (z) => z : (z) => activate(activation, z, 0);
 }
 
 /** The pre-activations at a point. */
@@ -33,7 +38,7 @@ export function evaluate(network, point) {
   const table = tableOf(network);
   const z = [...point];
   for (const { entries, bias } of table.slice(network.inputs)) {
-    z.push(entries.reduce((total, [source, weight]) => total + weight * table[source].apply(z[source]), bias));
+    z.push(entries.reduce((total, [source, weight]) => total + weight * table[source].apply(z[source], z), bias));
   }
   return z;
 }
@@ -44,6 +49,14 @@ export function curveLine(lines, pull, given) {
   const alpha = given < 0 ? side[6] : given;
   const [from, weight] = alpha < 0.5 ? [0, 2 * alpha] : [2, 2 * alpha - 1];
   return [from, from + 1].map((at) => (1 - weight) * side[at] + weight * side[at + 2]);
+}
+
+/** A mix of McCormick's two planes: the slopes on the two operands, and the intercept. */
+function productPlane({ lower, upper }, [x, y], pull, given) {
+  const alpha = given < 0 ? 0.5 : given;
+  const [first, second] = pull < 0 ? [upper[y], lower[y]] : [lower[y], upper[y]];
+  const mix = (a, b) => (1 - alpha) * a + alpha * b;
+  return [mix(first, second), mix(lower[x], upper[x]), -mix(lower[x] * first, upper[x] * second)];
 }
 
 function reluLine(lower, upper, pull, alpha, phase) {
@@ -65,9 +78,13 @@ export function substitute(network, box, objective, { duals = [], phases = [], b
   for (const [neuron, coefficient] of objective) nu[neuron] += coefficient;
   let constant = 0;
   for (let neuron = network.starts[top + 1] - 1; neuron >= 0; neuron--) {
-    const { layer, unit, curve, entries, bias } = table[neuron];
+    const { layer, unit, curve, entries, bias, pair } = table[neuron];
     const [pull, lower, upper] = [pulls[neuron], box.lower[neuron], box.upper[neuron]];
-    if (layer < top && unit === undefined) nu[neuron] = pull;
+    if (layer < top && pair) {
+      const plane = productPlane(box, pair, pulls[pair[0]], duals[table[pair[0]].unit] ?? alpha);
+      nu[neuron] = pulls[pair[0]] * plane[pair.indexOf(neuron)];
+      constant += pull * plane[2];
+    } else if (layer < top && unit === undefined) nu[neuron] = pull;
     else if (layer < top) {
       const [dual, phase] = [duals[unit] ?? alpha, phases[unit] ?? 0];
       const [slope, intercept] = curve

@@ -30,7 +30,7 @@ export interface ModelNode {
   attributes: Attribute[];
 }
 
-export const ATTRIBUTE_TYPES = { float: 1, integer: 2, string: 3, tensor: 4, floats: 6, integers: 7 } as const;
+export const ATTRIBUTE_TYPES = { float: 1, integer: 2, string: 3, tensor: 4, floats: 6, integers: 7, strings: 8 } as const;
 
 export interface Attribute {
   name: string;
@@ -41,6 +41,7 @@ export interface Attribute {
   tensor?: StoredTensor;
   floats: number[];
   integers: number[];
+  strings: string[];
 }
 
 export interface StoredTensor {
@@ -223,7 +224,7 @@ class Decoder {
 
   private attribute(end: number): Attribute {
     const { reader } = this;
-    const attribute: Attribute = { name: '', type: 0, float: 0, integer: 0, string: '', floats: [], integers: [] };
+    const attribute: Attribute = { name: '', type: 0, float: 0, integer: 0, string: '', floats: [], integers: [], strings: [] };
     let impliedType = 0;
     for (let tag; (tag = this.nextTag(end));) {
       if (tag === 1 * 8 + BYTES) attribute.name = reader.string();
@@ -235,10 +236,11 @@ class Decoder {
       else if (tag === 7 * 8 + BYTES) this.packed(() => this.append(attribute.floats, reader.float()));
       else if (tag === 8 * 8 + VARINT) this.append(attribute.integers, this.integer());
       else if (tag === 8 * 8 + BYTES) this.packed(() => this.append(attribute.integers, this.integer()));
+      else if (tag === 9 * 8 + BYTES) this.append(attribute.strings, reader.string());
       else if (tag === 20 * 8 + VARINT) attribute.type = this.integer();
       else this.skip(tag);
-      // The oldest files state no type. The value fields 2 to 8 stand for the types 1 to 7.
-      if (tag >>> 3 >= 2 && tag >>> 3 <= 8) impliedType = (tag >>> 3) - 1;
+      // The oldest files state no type. The value fields 2 to 9 stand for the types 1 to 8.
+      if (tag >>> 3 >= 2 && tag >>> 3 <= 9) impliedType = (tag >>> 3) - 1;
     }
     attribute.type ||= impliedType;
     return attribute;

@@ -2,7 +2,7 @@ import { isFloat, type ElementType } from './element-types.js';
 import type { GraphBuilder } from './graph-builder.js';
 import { broadcast } from './rearrange.js';
 import { refuse } from './refusal.js';
-import { broadcastShape, checkedSize } from './shapes.js';
+import { broadcastShape, checkedSize, type Shape } from './shapes.js';
 import { accurateProduct, accurateQuotient, MAX_CONSTANT_ROUNDINGS, type Constant } from './values.js';
 
 type Binary<Result = number> = (a: number, b: number) => Result;
@@ -64,6 +64,42 @@ export function foldArithmetic(graph: GraphBuilder, rule: Arithmetic, a: Constan
   });
   const roundings = isExact ? 0 : inherited + 1;
   return hasCancelled || roundings > MAX_CONSTANT_ROUNDINGS ? undefined : { ...result, roundings };
+}
+
+/**
+ * Each element of `shape` as a sum of products of picked elements, or nothing if that would not be accurate enough.
+ * Products of singles are exact and are summed exactly, so that they may cancel.
+ */
+export function foldSums(graph: GraphBuilder, a: Constant, b: Constant, [left, right]: readonly Int32Array[], shape: Shape): Constant | undefined {
+  if (!left || !isFloat(a.type)) return undefined;
+  const areExact = a.roundings + b.roundings === 0 && a.data.every(isSingle) && b.data.every(isSingle);
+  const roundings = areExact ? 2 : a.roundings + b.roundings + 3;
+  const data = graph.budget.doubles(checkedSize(shape));
+  const inner = left.length / data.length;
+  for (let index = 0; index < data.length; index++) {
+    const terms = Array.from({ length: inner }, (_, at) =>
+      accurateProduct(a.data[left[index * inner + at]], b.data[right[index * inner + at]]),
+    );
+    data[index] = accurateSum(terms);
+    const cancels = terms.some((term) => term < 0) && terms.some((term) => term > 0);
+    if ((cancels && !areExact) || !Number.isFinite(data[index])) return undefined;
+  }
+  return roundings > MAX_CONSTANT_ROUNDINGS ? undefined : { ...a, shape, data, roundings };
+}
+
+/** Within two roundings of the true sum. The running sum is exact, as parts that do not overlap, the smallest first. */
+function accurateSum(terms: readonly number[]): number {
+  let parts: number[] = [];
+  for (let carried of terms) {
+    parts = parts.flatMap((part) => {
+      const [large, small] = Math.abs(part) > Math.abs(carried) ? [part, carried] : [carried, part];
+      carried = large + small;
+      const lost = small - (carried - large);
+      return lost === 0 ? [] : [lost];
+    });
+    parts.push(carried);
+  }
+  return parts.reduceRight((total, part) => total + part, 0);
 }
 
 /** Applies an operation that adds no error of its own, with broadcasting. */

@@ -38,6 +38,15 @@ export class GraphBuilder {
     return this.add({ shape, type: operand.type }, { kind: 'max', source: operand.node, starts, members });
   }
 
+  product(layout: Layout, [left, right]: readonly Variable[], [leftPicks, rightPicks]: readonly Int32Array[]): Variable {
+    return this.add(layout, { kind: 'product', left: left.node, right: right.node, leftPicks, rightPicks });
+  }
+
+  /** Along the last axis, which has `width` elements. */
+  softmax(operand: Variable, width: number): Variable {
+    return this.add(operand, { kind: 'softmax', source: operand.node, width });
+  }
+
   /** A function of the input that no node computes. Patterns may bypass it; if it feeds the output, it is refused. */
   placeholder(layout: Layout, refusal: () => never): Variable {
     const result = this.affine(layout, []);

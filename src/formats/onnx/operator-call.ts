@@ -155,6 +155,10 @@ export class OperatorCall {
     return this.attribute(name, 'floats')?.floats;
   }
 
+  strings(name: string): string[] | undefined {
+    return this.attribute(name, 'strings')?.strings;
+  }
+
   tensor(name: string): Constant {
     return this.scope.load(this.attribute(name, 'tensor')?.tensor ?? missing(name));
   }

@@ -43,9 +43,9 @@ t.test('a folded constant is within the promised error of its real value', async
   for (let round = 0; round < 400; round++) {
     const [constant, [numerator, denominator]] = draw(3);
     const graph = await read([1], apply('Div', [X, constant])).catch((error) => {
-      if (!/cannot be folded accurately|divides by zero/.test(error.message)) throw error;
+      if (!/divides by zero/.test(error.message)) throw error;
     });
-    if (!graph) outcomes.unfolded++;
+    if (!graph || graph.nodes.some(({ kind }) => kind === 'product')) outcomes.unfolded++;
     else outcomes[isAccurate(numbersOf(graph)[0], [denominator, numerator]) ? 'accurate' : 'inaccurate']++;
   }
   t.equal(outcomes.inaccurate, 0);
@@ -64,11 +64,15 @@ t.test('sums that could cancel stay in the graph', async (t) => {
   t.same(numbersOf(await read([1, 1], normalization)), [1, -1, 3, 3], 'mean and offset are not merged');
 });
 
-t.test('a product of constant matrices is computed by nodes', async (t) => {
-  const product = apply('MatMul', [floats([1, 2], [1, 2]), floats([3, 4], [2, 1])]);
-  const graph = await read([1, 1], apply('Add', [X, product]));
-  t.same(evaluateGraph(graph, [0.5], 'f64'), Float64Array.of(11.5));
-  await t.rejects(read([1, 1], apply('Mul', [X, product])), { problem: /input 2 .* cannot be folded accurately/ });
+t.test('a product of constant matrices is folded only where its sums are accurate', async (t) => {
+  const dot = (left, right) => apply('MatMul', [floats(left), right]);
+  const cancelling = dot([2 ** 60, 3, -(2 ** 60)], floats([2 ** 40, 0.5, 2 ** 40]));
+  t.same(numbersOf(await read([1], apply('Mul', [X, cancelling]))), [1.5]);
+  const rounded = dot([3, -1], apply('Div', [floats([1, 1.5]), scalar(3)]));
+  const graph = await read([1], apply('Mul', [X, rounded]));
+  t.equal(graph.nodes.at(-1).kind, 'product');
+  t.same(evaluateGraph(graph, [3], 'f64'), Float64Array.of(1.5));
+  await t.rejects(read([1], apply('PRelu', [X, rounded])), { problem: /input 2 .* cannot be folded accurately/ });
 });
 
 t.test('underflow and overflow are refused', async (t) => {

@@ -6,6 +6,7 @@ import { decodeModel, decodeTensor } from '../../../dist/src/formats/onnx/decode
 import { MemoryBudget } from '../../../dist/src/formats/onnx/memory-budget.js';
 import { readOnnx, SUPPORTED_OPERATORS } from '../../../dist/src/formats/onnx/read.js';
 import { loadTensor } from '../../../dist/src/formats/onnx/tensor.js';
+import { readTextModel } from '../../../dist/src/formats/onnx/text-model.js';
 import { loadFile } from '../../../dist/src/formats/source.js';
 import { evaluateGraph } from '../../../dist/src/graph/evaluate.js';
 import { buildOnnx } from '../../support/onnx-builder.js';
@@ -15,7 +16,7 @@ import { needsShared, sharedPath } from '../../support/shared.js';
 
 /** The only reasons for which a conformance case of a supported operator may be refused. */
 const DOCUMENTED_REFUSALS =
-  /training mode|its output 2 .* not supported|"(mode|keep_aspect_ratio_policy)" is not|only whole numbers|has no elements|changes values|holds NaN|"(Erf|Pow|Softplus)" is supported only inside/;
+  /training mode|its output 2 .* not supported|"(mode|keep_aspect_ratio_policy)" is not|only whole numbers|has no elements|changes values|holds NaN|"(Erf|Softplus)" is supported only inside|exponents must all be the same|its base is int/;
 
 /** The encoded occurrences of one field of a message. */
 function fields(message, number) {
@@ -71,7 +72,11 @@ t.test('conformance cases', needsShared, async (t) => {
       .map((line) => line.split(','));
     const failures = [];
     let matches = 0;
-    for (const [name] of rows.filter(([, operator]) => SUPPORTED_OPERATORS.includes(operator))) {
+    for (const [name, operator] of rows.slice(1)) {
+      if (!SUPPORTED_OPERATORS.includes(operator)) {
+        await t.rejects(readOnnx(join(root, name, 'model.onnx')), { message: new RegExp(`"${operator}" is not supported`) });
+        continue;
+      }
       const { inputs, outputs } = decodeModel(readFileSync(join(root, name, 'model.onnx'))).graph;
       for (let variable = -1; variable < inputs.length; variable++) {
         for (const output of outputs.keys()) {
@@ -111,19 +116,35 @@ t.test('networks with other activations agree with ONNX Runtime', needsShared, a
 
 t.test('benchmark networks agree with ONNX Runtime', needsShared, async (t) => {
   const random = seededRandom(4);
-  const benchmarks = ['test', 'acasxu', 'oval21', 'mnistfc', 'verivital', 'cifar10_resnet', 'marabou-cifar10'];
-  for (const folder of [...benchmarks.map((name) => `data/vnncomp/${name}`), 'data/oval/nets', 'cases']) {
+  const benchmarks = readdirSync(sharedPath('data/vnncomp')).filter((name) => name !== 'cctsdb_yolo');
+  const others = ['data/oval/nets', 'data/models/marabou', 'data/models/starv', 'data/models/vnncomp2020', 'cases'];
+  for (const folder of [...benchmarks.map((name) => `data/vnncomp/${name}`), ...others]) {
     const names = readdirSync(sharedPath(folder), { recursive: true }).filter((name) => /\.onnx(\.gz)?$/.test(name));
     // One case is refused, and one overflows single precision.
     const usable = names.filter((name) => !/^(unknown-operator|overflow)/.test(name)).sort();
-    for (const name of folder === 'cases' ? usable : usable.slice(0, 3)) {
+    const few = usable.slice(0, /acasxu|test|oval|mnistfc|verivital|cifar10/.test(folder) ? 3 : 1);
+    for (const name of folder === 'cases' || process.env.ALL_NETWORKS ? usable : few) {
       const path = join(sharedPath(folder), name);
-      const graph = await readOnnx(path);
-      const input = random.floats(graph.nodes[0].size);
+      const graph = await readOnnx(path, { inputCount: 784 });
+      const input = random.floats(graph.nodes[0].size, folder.endsWith('nn4sys') ? 0.1 : -1, 1);
       const expected = await runInOnnxRuntime((await loadFile(path, 'network')).bytes, input, graph.inputShape);
       t.same(graph.outputShape, expected.shape, `the shape of ${name}`);
-      t.ok(relativeDifference(evaluateGraph(graph, input, 'f32'), expected.data) < 1e-5, name);
+      // This one's output is a small difference of two numbers in the hundreds.
+      const tolerance = name.includes('pensieve_small_parallel') ? 1e-4 : 1e-5;
+      t.ok(relativeDifference(evaluateGraph(graph, input, 'f32'), expected.data) < tolerance, name);
     }
   }
+  const indexed = sharedPath('data/vnncomp/cctsdb_yolo/onnx');
+  await t.rejects(readOnnx(join(indexed, readdirSync(indexed)[0])), /"(ScatterND|ArgMax)" is not supported/);
   await t.rejects(readOnnx(sharedPath('cases/unknown-operator.onnx')), { name: 'InputError', message: /Hardmax/ });
+});
+
+t.test('text models agree with ONNX Runtime', needsShared, async (t) => {
+  const tokens = [2, 431, 17, 6021, 88];
+  for (const name of readdirSync(sharedPath('data/models/text')).filter((each) => each.includes('.onnx'))) {
+    const { bytes } = await loadFile(sharedPath(`data/models/text/${name}`), 'network');
+    const model = await readTextModel(bytes);
+    const expected = await runInOnnxRuntime(bytes, BigInt64Array.from(tokens, BigInt), [1, tokens.length]);
+    t.ok(relativeDifference(evaluateGraph(model.graphFor(tokens), model.embed(tokens), 'f32'), expected.data) < 1e-5, name);
+  }
 });

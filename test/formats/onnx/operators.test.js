@@ -8,7 +8,7 @@ import { seededRandom } from '../../support/random.js';
 
 const random = seededRandom(1);
 const samples = operatorSamples(random);
-const WITH_MANY_FORMS = /Conv|^(Max|Average)Pool|MatMul|Gemm|Pad|Resize|Slice/;
+const WITH_MANY_FORMS = /Conv|^(Max|Average)Pool|MatMul|Gemm|Pad|Resize|Slice|LSTM|GRU|Pow/;
 
 t.same(Object.keys(samples).sort(), SUPPORTED_OPERATORS, 'every operator has samples');
 

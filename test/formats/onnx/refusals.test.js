@@ -22,11 +22,13 @@ const PARAMETERS = [zeros(2), zeros(2), zeros(2), floats([1, 1])];
 const whole = (value) => integers([value], []);
 const added = (constant) => apply('Add', [X, apply('Cast', [constant], { to: 1 })]);
 const resize = (attributes, scales = [1, 1, 2, 2]) => apply('Resize', [X, '', floats(scales)], attributes);
+const lstm = (rest = [zeros(1, 4, 4), zeros(1, 4, 1)], attributes = {}) =>
+ apply('LSTM', [apply('Squeeze', [X, integers([0])]), ...rest], attributes);
 
 /** The message, an expression over an input of shape IMAGE, and the operator set if it matters. */
 const BAD_NODES = [
   [/^the network: node "n0" \(Hardmax\): the operator "Hardmax" is not supported$/, apply('Hardmax', [X])],
-  [/"Sin" is not supported, nor "Hardmax"/, apply('Hardmax', [apply('Sin', [X])])],
+  [/"Tan" is not supported, nor "Hardmax"/, apply('Hardmax', [apply('Tan', [X])])],
   [/"constructor" is not supported/, apply('constructor', [X])],
   [/attribute "slope" is not supported/, apply('Relu', [X], { slope: 2 })],
   [/attribute "min" is not supported in operator set 13/, apply('Clip', [X], { min: 0 })],
@@ -44,11 +46,18 @@ const BAD_NODES = [
   [/attribute "alpha" is NaN/, apply('LeakyRelu', [X], { alpha: NaN })],
   [/its output 2 \("n0_1"\) is not supported/, apply('MaxPool', [X], { kernel_shape: [2, 2] }, { outputs: 2, use: 1 })],
 
-  [/\(Mul\): the product of two tensors/, apply('Mul', [X, X])],
-  [/\(MatMul\): the product of two tensors/, apply('MatMul', [X, X])],
-  [/input 2 \("x"\) must be a constant, but it depends on the network's input/, apply('Div', [scalar(1), X])],
+  [/\(Pow\): input 2 \("x"\) must be a constant, but it depends on the network's input/, apply('Pow', [X, X])],
+  [/exponents must all be the same/, apply('Pow', [X, floats([1, 2, 2, 2])])],
+  [/exponent 65 is beyond the limit/, apply('Pow', [X, scalar(65)])],
+  [/scale or bias does not broadcast/, apply('LayerNormalization', [X, zeros(3, 1, 1, 4)]), 17],
+  [/\(GRU\): its input has the shape \[1, 2, 4, 4\]/, apply('GRU', [X, zeros(1, 3, 4), zeros(1, 3, 1)])],
+  [/input 2 \("c1"\) has the shape \[1, 3, 4\], not \[1, 4, 4\]/, lstm([zeros(1, 3, 4), zeros(1, 4, 1)])],
+  [/full length of 2/, lstm([zeros(1, 4, 4), zeros(1, 4, 1), '', integers([2, 2, 1, 2])])],
+  [/activation "Elu" is not supported/, lstm(undefined, { activations: ['Sigmoid', 'Elu', 'Tanh'] })],
+  [/lists 1 activations, not 3/, lstm(undefined, { activations: ['Tanh'] })],
+  [/"input_forget" is not supported/, lstm(undefined, { input_forget: 1 })],
   [/\(Conv\): input 2 \("x"\) must be a constant/, apply('Conv', [X, X])],
-  [/\(Floor\): input 1 \("x"\) must be a constant/, apply('Floor', [X])],
+  [/\(Not\): input 1 \("x"\) must be a constant/, apply('Not', [X])],
   [/only on integer constants/, apply('ReduceProd', [X])],
   [/cast from float to int64 changes values/, apply('Cast', [X], { to: 7 })],
   [/cast from float to float16 changes values/, apply('Cast', [X], { to: 10 })],

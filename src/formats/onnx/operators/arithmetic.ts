@@ -3,6 +3,7 @@ import { ADDITION, checkInteger, DIVISION, foldArithmetic, mapConstant, MULTIPLI
 import type { GraphBuilder } from '../graph-builder.js';
 import type { Operator, OperatorCall } from '../operator-call.js';
 import type { Multiple, Offset } from '../patterns/formula.js';
+import { matchGated } from '../patterns/gated.js';
 import { matchRampSum } from '../patterns/ramp.js';
 import { exactly, quotient, uniformValue, type Scalar } from '../patterns/scalar.js';
 import { broadcastPicks, gatherTerm, spread } from '../rearrange.js';
@@ -11,15 +12,14 @@ import { scale } from '../scaling.js';
 import { broadcastShape, ones, resolveAxis, sameShape, sizeOf, type Shape } from '../shapes.js';
 import { accurateQuotient, exactConstant, isConstant, MAX_GRAPH_ROUNDINGS } from '../values.js';
 import type { Constant, Value, Variable } from '../values.js';
-import { multiplyVariables } from './pattern-parts.js';
 
 export const ARITHMETIC_OPERATORS: Record<string, Operator> = {
   Add: (call) => sum(call.graph, binaryOperands(call)),
   Sub: (call) => sum(call.graph, binaryOperands(call), [1, -1]),
   Sum: (call) => sum(call.graph, call.operands()),
   Neg: (call) => negate(call.graph, call.input(0)),
-  Mul: multiply,
-  Div: (call) => divide(call.graph, binaryOperands(call)[0], { ...call.constant(1), shape: secondShape(call) }),
+  Mul: (call) => multiply(call.graph, ...binaryOperands(call)),
+  Div: (call) => divide(call.graph, ...binaryOperands(call)),
   Mean: (call) => {
     const operands = call.operands();
     return divide(call.graph, sum(call.graph, operands), exactConstant(operands[0].type, [], [operands.length]));
@@ -52,7 +52,7 @@ export function negate(graph: GraphBuilder, value: Value): Value {
   return sum(graph, [value], [-1]);
 }
 
-function sum(graph: GraphBuilder, operands: readonly Value[], signs = ones(operands.length)): Value {
+export function sum(graph: GraphBuilder, operands: readonly Value[], signs = ones(operands.length)): Value {
   if (operands.length === 1 && signs[0] === 1) return operands[0];
   const folded = operands.every(isConstant) && foldSum(graph, operands, signs);
   if (folded) return folded;
@@ -99,23 +99,24 @@ function foldSum(graph: GraphBuilder, operands: readonly Constant[], signs: read
   return total;
 }
 
-function multiply(call: OperatorCall): Value {
-  const { graph } = call;
-  const [a, b] = binaryOperands(call);
+export function multiply(graph: GraphBuilder, a: Value, b: Value): Value {
   const folded = isConstant(a) && isConstant(b) && foldArithmetic(graph, MULTIPLICATION, a, b);
   if (folded) return folded;
   if (isConstant(b)) return scaleByConstant(graph, a, b, uniformValue(b));
   if (isConstant(a)) return scaleByConstant(graph, b, a, uniformValue(a));
-  return graph.dependsOnInput(a) && graph.dependsOnInput(b) ? multiplyVariables(call, a, b) : refuseProduct(call);
+  const layout = { shape: broadcastShape([a.shape, b.shape]), type: a.type };
+  const product = (): Variable =>
+    graph.product(layout, [a, b], [a, b].map(({ shape }) => broadcastPicks(graph, shape, layout.shape)));
+  if ([a, b].some(({ shape }) => sizeOf(shape) !== sizeOf(layout.shape))) return product();
+  const sources = [a.node, b.node];
+  return (
+    matchGated(graph, layout, sources) ??
+    graph.describe(a.node === b.node ? graph.activation({ ...a, ...layout }, { name: 'square' }) : product(), { kind: 'product', sources })
+  );
 }
 
-/** For a node whose first two inputs are both variables. */
-export function refuseProduct(call: OperatorCall): never {
-  for (const index of [0, 1]) if (!call.graph.dependsOnInput(call.input(index))) call.constant(index);
-  return refuse("the product of two tensors that depend on the network's input is not supported");
-}
-
-function divide(graph: GraphBuilder, dividend: Value, divisor: Constant): Value {
+export function divide(graph: GraphBuilder, dividend: Value, divisor: Value): Value {
+  if (!isConstant(divisor)) return multiply(graph, dividend, graph.activation(divisor, { name: 'reciprocal' }));
   const folded = isConstant(dividend) && foldArithmetic(graph, DIVISION, dividend, divisor);
   if (folded) return folded;
   const reciprocal = mapConstant(graph, divisor, (element) => accurateQuotient(1, element));

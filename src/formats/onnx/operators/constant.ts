@@ -1,5 +1,5 @@
 import { BOOL, DOUBLE, elementType, FLOAT, INT64, isFloat, type ElementType } from '../element-types.js';
-import { checkInteger, combine, DIVISION, foldArithmetic, isSingle, mapConstant } from '../fold.js';
+import { checkInteger, combine, mapConstant } from '../fold.js';
 import { scalarOf, type Operator, type OperatorCall } from '../operator-call.js';
 import { broadcast } from '../rearrange.js';
 import { refuse } from '../refusal.js';
@@ -34,15 +34,7 @@ export const CONSTANT_OPERATORS: Record<string, Operator> = {
   And: comparison((a, b) => a !== 0 && b !== 0),
   Or: comparison((a, b) => a !== 0 || b !== 0),
   Not: (call) => mapConstant(call.graph, call.exact(0), (value) => Number(value === 0)),
-  Floor: (call) => mapConstant(call.graph, call.exact(0), Math.floor),
-  Ceil: (call) => mapConstant(call.graph, call.exact(0), Math.ceil),
   Mod: modulo,
-  Sqrt: squareRoot,
-  Reciprocal: (call) => {
-    const operand = call.weights(0);
-    const one = exactConstant(operand.type, [], [1]);
-    return foldArithmetic(call.graph, DIVISION, one, operand) ?? refuse('its result cannot be folded accurately');
-  },
 };
 
 function constant(call: OperatorCall): Constant {
@@ -109,16 +101,4 @@ function modulo(call: OperatorCall): Constant {
     const remainder = a % b;
     return followsDividend || remainder * b >= 0 ? remainder : remainder + b;
   });
-}
-
-function squareRoot(call: OperatorCall): Constant {
-  const operand = call.weights(0);
-  let isExact = operand.roundings === 0 && operand.type.bytes >= 4;
-  const roots = mapConstant(call.graph, operand, (value) => {
-    if (value < 0) refuse(`it takes the root of ${value}`);
-    const root = Math.sqrt(value);
-    isExact &&= isSingle(root) && root * root === value;
-    return root;
-  });
-  return { ...roots, roundings: isExact ? 0 : operand.roundings / 2 + 1 };
 }

@@ -1,16 +1,17 @@
 import { ConvolutionMap } from '../../../graph/convolution-map.js';
 import type { Term } from '../../../graph/graph.js';
-import { DenseMap, type LinearMap } from '../../../graph/linear-map.js';
-import { mapConstant } from '../fold.js';
+import { DenseMap, SparseMap, type LinearMap } from '../../../graph/linear-map.js';
+import { foldSums, mapConstant } from '../fold.js';
 import type { GraphBuilder } from '../graph-builder.js';
 import type { Operator, OperatorCall } from '../operator-call.js';
-import { broadcast, broadcastPicks, gatherTerm, permute, spread } from '../rearrange.js';
+import { broadcast, broadcastPicks, gatherTerm, permute, pickTable, spread } from '../rearrange.js';
 import { formatList, refuse } from '../refusal.js';
-import { broadcastShape, checkedSize, sizeOf, type Shape } from '../shapes.js';
+import { broadcastShape, checkedSize, sizeOf, stridesOf, withRank, type Shape } from '../shapes.js';
 import { accurateProduct, isConstant, type Constant, type Value } from '../values.js';
-import { refuseProduct } from './arithmetic.js';
 
-export const MATRIX_OPERATORS: Record<string, Operator> = { Gemm: gemm, MatMul: matMul };
+export const MATRIX_OPERATORS: Record<string, Operator> = { Gemm: gemm, MatMul: (call) => matMul(call.graph, call.operands(2)) };
+
+const MAX_FOLDED_PRODUCTS = 2 ** 16;
 
 /** A stack of matrices, of which the product may use the transposes. */
 interface Factor {
@@ -27,7 +28,7 @@ function gemm(call: OperatorCall): Value {
     }
     return { value, isTransposed: call.integer(index === 0 ? 'transA' : 'transB', 0) !== 0 };
   });
-  const { shape, term } = product(call, left, right, call.float('alpha', 1));
+  const { shape, term } = product(graph, left, right, call.float('alpha', 1));
   const layout = { shape, type: left.value.type };
   const beta = call.float('beta', 1);
   if (!call.hasInput(2)) return graph.affine(layout, [term]);
@@ -37,34 +38,60 @@ function gemm(call: OperatorCall): Value {
   return graph.affine(layout, [term, gatherTerm(graph, addend, broadcastPicks(graph, addend.shape, shape), beta)]);
 }
 
-function matMul(call: OperatorCall): Value {
-  const [a, b] = call.operands(2);
+export function matMul(graph: GraphBuilder, [a, b]: readonly Value[]): Value {
   if (a.shape.length === 0 || b.shape.length === 0) refuse('a scalar cannot be multiplied as a matrix');
   // A vector counts as one row on the left and as one column on the right; the result lacks that axis.
   const [isRow, isColumn] = [a.shape.length === 1, b.shape.length === 1];
   const left = { value: isRow ? { ...a, shape: [1, ...a.shape] } : a, isTransposed: false };
   const right = { value: isColumn ? { ...b, shape: [...b.shape, 1] } : b, isTransposed: false };
-  const { shape, term } = product(call, left, right, 1);
+  const shape = productShape(left, right);
   const kept = shape.filter(
     (_, axis) => !(isRow && axis === shape.length - 2) && !(isColumn && axis === shape.length - 1),
   );
-  return call.graph.affine({ shape: kept, type: a.type }, [term]);
+  const folded = isConstant(a) && isConstant(b) && foldSums(graph, a, b, pairsOf(graph, left, right, MAX_FOLDED_PRODUCTS), kept);
+  return folded || graph.affine({ shape: kept, type: a.type }, [product(graph, left, right, 1).term]);
 }
 
-function product(call: OperatorCall, left: Factor, right: Factor, alpha: number): { shape: Shape; term: Term } {
-  const { graph } = call;
+function productShape(left: Factor, right: Factor): Shape {
   const [[rows, inner], [otherInner, columns]] = [matrixShape(left), matrixShape(right)];
   if (inner !== otherInner) {
-    const shapes = [0, 1].map((index) => formatList(call.input(index).shape)).join(' and ');
+    const shapes = [left, right].map(({ value }) => formatList(value.shape)).join(' and ');
     refuse(`the shapes ${shapes} cannot be multiplied: the inner sizes are ${inner} and ${otherInner}`);
   }
-  const stack = broadcastShape([left.value.shape.slice(0, -2), right.value.shape.slice(0, -2)]);
-  const shape = [...stack, rows, columns];
+  const shape = [...broadcastShape([left.value.shape.slice(0, -2), right.value.shape.slice(0, -2)]), rows, columns];
   if (checkedSize(shape) * inner === 0) refuse('one of its operands has no elements');
+  return shape;
+}
 
+/** The elements of either factor that meet, as `[…result's shape][inner]`; none if there are more than `most`. */
+function pairsOf(graph: GraphBuilder, left: Factor, right: Factor, most = Infinity): Int32Array[] {
+  const shape = [...productShape(left, right), matrixShape(left)[1]];
+  if (sizeOf(shape) > most) return [];
+  return [left, right].map(({ value, isTransposed }, side) => {
+    const aligned = withRank(value.shape, shape.length - 1);
+    const strides = stridesOf(aligned).map((stride, axis) => (aligned[axis] === 1 ? 0 : stride));
+    const [down, across] = isTransposed ? strides.slice(-2).reverse() : strides.slice(-2);
+    return pickTable(graph, shape, [...strides.slice(0, -2), ...(side === 0 ? [down, 0, across] : [0, across, down])]);
+  });
+}
+
+/** Every pair's product, and a term that sums them. */
+function productOfVariables(graph: GraphBuilder, left: Factor, right: Factor, alpha: number): Term {
+  const pairs = pairsOf(graph, left, right);
+  const [{ length }, inner] = [pairs[0], matrixShape(left)[1]];
+  const operands = [left, right].map(({ value }) => graph.variable(value));
+  const { node } = graph.product({ shape: [length], type: left.value.type }, operands, pairs);
+  const starts = pickTable(graph, [length / inner + 1], [inner]);
+  const map = new SparseMap(length, starts, pickTable(graph, [length], [1]), graph.budget.doubles(length).fill(alpha));
+  return { source: node, map };
+}
+
+function product(graph: GraphBuilder, left: Factor, right: Factor, alpha: number): { shape: Shape; term: Term } {
+  const shape = productShape(left, right);
+  const [stack, [rows, columns]] = [shape.slice(0, -2), shape.slice(-2)];
   const weightsAreRight = isConstant(right.value);
   const [operand, factor] = weightsAreRight ? [left, right] : [right, left];
-  if (!isConstant(factor.value)) refuseProduct(call);
+  if (!isConstant(factor.value)) return { shape, term: productOfVariables(graph, left, right, alpha) };
   const upright = operand.isTransposed ? permute(graph, operand.value, [1, 0]) : operand.value;
   const source = graph.variable(broadcast(graph, upright, [...stack, ...matrixShape(operand)])).node;
 

@@ -122,7 +122,7 @@ function averagePool(call: OperatorCall): Value {
   );
 }
 
-function sumGroups(
+export function sumGroups(
   graph: GraphBuilder,
   operand: Variable,
   shape: Shape,
@@ -155,7 +155,7 @@ function sumOverAxes(graph: GraphBuilder, operand: Value, axes: readonly number[
   return sumGroups(graph, graph.variable(operand), shape, axisGroups(graph, operand.shape, axes), () => 1);
 }
 
-function meanOverAxes(graph: GraphBuilder, operand: Value, axes: readonly number[], shape: Shape): Value {
+export function meanOverAxes(graph: GraphBuilder, operand: Value, axes: readonly number[], shape: Shape): Value {
   return sumGroups(graph, graph.variable(operand), shape, axisGroups(graph, operand.shape, axes), (_, size) => size);
 }
 

@@ -1,0 +1,40 @@
+// A layer's exact products, in place; or with BACKWARD, a gradient taken back to both their operands.
+//
+//   item   unit * QUADS + quad; the second operands follow `items` after the first
+//   pulls  [block][dual][quad]: the first operand, and `beta_offset` duals further the second
+
+${common/lanes}
+
+struct Params {
+  items: u32,
+  neurons: u32,
+  dual_count: u32,
+  beta_offset: u32,
+  first_neuron: u32,
+  first_unit: u32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read_write> arena: array<vec4f>;
+@group(0) @binding(2) var<storage, read_write> pulls: array<vec4f>;
+
+fn capped(value: vec4f) -> vec4f {
+  return clamp(value, vec4f(-CAP), vec4f(CAP));
+}
+
+@compute @workgroup_size(64)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  let base = (id.z * params.neurons + params.first_neuron) * QUADS;
+  let dual_base = (id.z * params.dual_count + params.first_unit) * QUADS;
+  if (id.x >= params.items) { return; }
+  let first = base + id.x;
+  let kept = dual_base + id.x;
+#if ${BACKWARD}
+  arena[first + params.items] = capped(arena[first] * pulls[kept]);
+  arena[first] = capped(arena[first] * pulls[kept + params.beta_offset * QUADS]);
+#else
+  pulls[kept] = arena[first];
+  pulls[kept + params.beta_offset * QUADS] = arena[first + params.items];
+  arena[first] = capped(arena[first] * arena[first + params.items]);
+#endif
+}

@@ -1,0 +1,66 @@
+// The terms that products add to the bound of bound/terms.wgsl:
+//
+//   min over the operands' ranges of  pull * x * y - nu_x * x - nu_y * y
+//
+// That is linear in either operand, so its minimum lies at one of the four corners.
+//
+//   item      (chunk - first_chunk) * QUADS + quad; the chunks are of one layer, which has `units` products
+//   partials  [block][chunk][quad]
+//   error     (the number of terms + 6) * 2^-23 * (the sum of their parts' magnitudes)
+//   loops     at most 1024 steps
+
+${common/lanes}
+${common/ranges}
+${common/bound}
+
+struct Params {
+  items: u32,
+  slots: u32,
+  neurons: u32,
+  dual_count: u32,
+  first_chunk: u32,
+  chunk_count: u32,
+  units: u32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read> chunks: array<Chunk>;
+@group(0) @binding(2) var<storage, read> ranges: array<StoredRange>;
+@group(0) @binding(3) var<storage, read> blocks: array<Block>;
+@group(0) @binding(4) var<storage, read> arena: array<vec4f>;
+@group(0) @binding(5) var<storage, read> pulls: array<vec4f>;
+@group(0) @binding(6) var<storage, read_write> partials: array<Partial>;
+
+fn least_along(y: Range, x: vec4f, pull: vec4f, nu_x: vec4f, nu_y: vec4f) -> vec4f {
+  let slope = pull * x - nu_y;
+  return min(slope * y.lower, slope * y.upper) - nu_x * x;
+}
+
+@compute @workgroup_size(32)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  let block = id.z * params.slots + id.y;
+  if (blocks[block].idle != 0u) { return; }
+  let owner = owner_of(block, id.z);
+  let base = block * params.neurons * QUADS;
+  if (id.x >= params.items) { return; }
+  let chunk = chunks[params.first_chunk + id.x / QUADS];
+
+  var sum = empty_sum(6.0);
+  var largest = ZERO;
+  for (var row = 0u; row < chunk.count; row++) {
+    let first = (chunk.first_neuron + row) * QUADS + id.x % QUADS;
+    let second = first + params.units * QUADS;
+    let pull = pulls[(block * params.dual_count + chunk.first_unit + row) * QUADS + id.x % QUADS];
+    let nu_x = arena[base + first];
+    let nu_y = arena[base + second];
+    if (all(max(abs(pull), max(abs(nu_x), abs(nu_y))) == ZERO)) { continue; }
+    largest = max(largest, abs(pull));
+    let x = range_at(owner, first);
+    let y = range_at(owner, second);
+    let term = min(least_along(y, x.lower, pull, nu_x, nu_y), least_along(y, x.upper, pull, nu_x, nu_y));
+    let reach_x = max(abs(x.lower), abs(x.upper));
+    let reach_y = max(abs(y.lower), abs(y.upper));
+    sum = with_term(sum, term, (abs(pull) * reach_x + abs(nu_y)) * reach_y + abs(nu_x) * reach_x);
+  }
+  partials[(block * params.chunk_count + params.first_chunk) * QUADS + id.x] = partial_of(sum, ZERO, largest);
+}

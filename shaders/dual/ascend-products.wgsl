@@ -1,0 +1,60 @@
+// Takes the relaxed primal point forward through a layer's products, and one Adam step up on their alphas:
+//
+//   d bound / d alpha = pull * (the second plane less the first, at the point)
+//
+//   item                   unit * QUADS + quad; the second operands follow `items` after the first
+//   arena                  [block][neuron][quad]: the operands in, the plane's value out
+//   pulls, duals, moments  [block][dual][quad]
+
+${common/lanes}
+${common/ranges}
+${common/product-plane}
+${common/adam}
+
+struct Params {
+  items: u32,
+  neurons: u32,
+  dual_count: u32,
+  first_neuron: u32,
+  first_unit: u32,
+  mean_weight: f32,
+  square_weight: f32,
+  alpha_rate: f32,
+  // If not 0, alpha is rounded to a multiple of its inverse, so that it can be stored in a byte.
+  alpha_steps: f32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read> ranges: array<StoredRange>;
+@group(0) @binding(2) var<storage, read> blocks: array<Block>;
+@group(0) @binding(3) var<storage, read> pulls: array<vec4f>;
+@group(0) @binding(4) var<storage, read_write> arena: array<vec4f>;
+@group(0) @binding(5) var<storage, read_write> duals: array<vec4f>;
+@group(0) @binding(6) var<storage, read_write> moments: array<Moments>;
+
+// Alpha starts in the middle, so it has half as far to go as a ReLU's.
+const RATE = 0.5;
+
+@compute @workgroup_size(64)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  if (blocks[id.z].idle != 0u) { return; }
+  let owner = owner_of(id.z, id.z);
+  let first_quad = params.first_neuron * QUADS;
+  let base = id.z * params.neurons * QUADS + first_quad;
+  let dual_base = (id.z * params.dual_count + params.first_unit) * QUADS;
+  if (id.x >= params.items) { return; }
+  let at = dual_base + id.x;
+
+  let x = arena[base + id.x];
+  let y = arena[base + params.items + id.x];
+  let pull = pulls[at];
+  let plane = product_plane(range_at(owner, first_quad + id.x), range_at(owner, first_quad + params.items + id.x), pull, duals[at]);
+  var heights: array<vec4f, 2>;
+  for (var corner = 0u; corner < 2u; corner++) { heights[corner] = plane.y[corner] * x + plane.x[corner] * (y - plane.y[corner]); }
+  arena[base + id.x] = clamp(mix(heights[0], heights[1], plane.alpha), vec4f(-CAP), vec4f(CAP));
+  let averages = adam_update(moments[at], pull * (heights[1] - heights[0]));
+  moments[at] = averages;
+  var alpha = clamp(plane.alpha + RATE * params.alpha_rate * adam_direction(averages), ZERO, ONE);
+  if (params.alpha_steps != 0.0) { alpha = round(alpha * params.alpha_steps) / params.alpha_steps; }
+  duals[at] = alpha;
+}

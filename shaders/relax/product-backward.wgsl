@@ -1,0 +1,57 @@
+// Back-substitutes through a layer's products, in place: each operand's nu is pull times the other's value at the
+// plane's corner.
+//
+//   item          unit * QUADS + quad; the second operands follow `items` after the first
+//   arena         [block][neuron][quad]: `pull` in, both nu out
+//   pulls, duals  [block][dual][quad]
+//   error         none that matters: bound/product-terms.wgsl holds for any nu
+
+${common/lanes}
+${common/ranges}
+${common/product-plane}
+
+struct Params {
+  items: u32,
+  slots: u32,
+  neurons: u32,
+  dual_count: u32,
+  first_neuron: u32,
+  first_unit: u32,
+  // For lanes without duals; negative for the default.
+  fixed_alpha: f32,
+  // 0 for constant planes, else 1.
+  slope_scale: f32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read> ranges: array<StoredRange>;
+@group(0) @binding(2) var<storage, read> blocks: array<Block>;
+@group(0) @binding(3) var<storage, read_write> arena: array<vec4f>;
+@group(0) @binding(4) var<storage, read_write> pulls: array<vec4f>;
+#if ${OPTIMISED}
+@group(0) @binding(5) var<storage, read> duals: array<vec4f>;
+#endif
+
+@compute @workgroup_size(64)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  let block = id.z * params.slots + id.y;
+  if (blocks[block].idle != 0u) { return; }
+  let owner = owner_of(block, id.z);
+  let first_quad = params.first_neuron * QUADS;
+  let base = block * params.neurons * QUADS + first_quad;
+  let dual_base = (block * params.dual_count + params.first_unit) * QUADS;
+  if (id.x >= params.items) { return; }
+
+  let pull = arena[base + id.x];
+  pulls[dual_base + id.x] = pull;
+  if (all(pull == ZERO)) { return; }
+#if ${OPTIMISED}
+  let alpha = duals[dual_base + id.x];
+#else
+  let alpha = vec4f(params.fixed_alpha);
+#endif
+  let plane = product_plane(range_at(owner, first_quad + id.x), range_at(owner, first_quad + params.items + id.x), pull, alpha);
+  let scaled = params.slope_scale * pull;
+  arena[base + id.x] = clamp(scaled * mix(plane.y[0], plane.y[1], plane.alpha), vec4f(-CAP), vec4f(CAP));
+  arena[base + params.items + id.x] = clamp(scaled * mix(plane.x[0], plane.x[1], plane.alpha), vec4f(-CAP), vec4f(CAP));
+}
