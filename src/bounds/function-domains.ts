@@ -15,6 +15,8 @@ const DOMAINS: Partial<Record<Curve['name'], { holds(lower: number, upper: numbe
   reciprocal: { holds: (lower, upper) => lower >= NEAREST_POLE || upper <= -NEAREST_POLE, fault: 'a divisor may be 0' },
 };
 
+export const hasDomain = (curve?: Curve): boolean => curve !== undefined && curve.name in DOMAINS;
+
 /** Ranges only narrow from here on, so no subdomain of a box that passes needs the check again. */
 export function checkDomain(curve: Curve | undefined, layer: number, lower: Float32Array, upper: Float32Array): void {
   const domain = curve && DOMAINS[curve.name];
