@@ -1,5 +1,6 @@
 import type { Scheduler } from '../../runtime/scheduler.js';
 import { DeviceNetwork } from '../bounds/device-network.js';
+import { foldConstants } from '../bounds/fold-constants.js';
 import { CAP } from '../bounds/layout.js';
 import { Root } from '../bounds/root.js';
 import { OutOfRange, roundOutward } from '../bounds/rounding.js';
@@ -45,6 +46,7 @@ class Found extends Error {
 
 /** With more tasks than this, a first sweep of attacks would cost too much of the time. */
 const MAX_TASKS_ATTACKED_FIRST = 64;
+const ATTACK_ONE_OF_MANY = { steps: 10, work: 1e6 } as const;
 /** Laying the network out once more pays if fewer than this part of its units are still unstable. */
 const WORTH_SPECIALISING = 0.85;
 
@@ -87,7 +89,7 @@ export class Search {
           await attempt(task, () => this.attack(task, this.load(this.boxOf(task), false), task.goals, ATTACK.opening));
       }
       if (share) await attempt(tasks[share.task], (task) => this.takeOver(task, share));
-      else for (const [index, task] of tasks.entries()) await attempt(task, () => this.solve(task, index));
+      else for (const [index, task] of tasks.entries()) await attempt(task, () => this.solve(task, index, tasks.length > MAX_TASKS_ATTACKED_FIRST));
     } catch (error) {
       if (error instanceof Found) return { verdict: 'sat', witness: error.witness };
       throw error;
@@ -97,15 +99,15 @@ export class Search {
     return { verdict: 'unknown', reason: reasons[0] ?? undecided };
   }
 
-  private async solve(task: Task, index: number): Promise<void> {
+  /** One task of many is most likely easy, and is attacked only once its first bounds have failed. */
+  private async solve(task: Task, index: number, isOneOfMany: boolean): Promise<void> {
     const { settings, ledger } = this;
     if (task.goals.some(({ rows }) => rows.length === 0)) this.consider(task, [[]]);
     const whole = this.boxOf(task);
-    const { inputs } = whole.network;
-    ledger.enter(task.regionIndex, { lower: whole.lower.slice(0, inputs), upper: whole.upper.slice(0, inputs) });
+    ledger.enter(task.regionIndex, roundOutward(task.region.outer));
 
     let root = this.load(whole);
-    await this.attack(task, root, task.goals, ATTACK.opening);
+    if (!isOneOfMany) await this.attack(task, root, task.goals, ATTACK.opening);
     await root.tighten('crown');
     const branching = settings.branching ?? chooseBranching(root.bounded);
     let goals = await this.unrefuted(task, root, task.goals);
@@ -117,7 +119,7 @@ export class Search {
       return this.load(narrowed(bounded, narrowings.at(-1)!));
     };
     root = narrow(root, [...new Set(goals.flatMap(({ rows }) => rows))]);
-    await this.attack(task, root, goals, ATTACK.focused);
+    await this.attack(task, root, goals, isOneOfMany ? ATTACK_ONE_OF_MANY : ATTACK.focused);
     await root.tighten(branching === 'input' ? 'interval' : ROOT_ASCENT);
     if (countUnstable(root.bounded) < WORTH_SPECIALISING * root.bounded.network.units) {
       goals = await this.unrefuted(task, root, goals);
@@ -136,7 +138,7 @@ export class Search {
   }
 
   private boxOf({ region, constraints }: Task): BoundedNetwork {
-    return unbounded(this.problem.network.withConstraints(constraints), roundOutward(region.outer), CAP);
+    return foldConstants(unbounded(this.problem.network.withConstraints(constraints), roundOutward(region.outer), CAP));
   }
 
   /** Puts a network on the device in place of the last one. */
