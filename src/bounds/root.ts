@@ -43,8 +43,10 @@ export class Root {
           method === 'crown'
             ? terms.some(({ source }) => source > 0)
             : method !== 'interval' && network.unitStarts[layer] > 0;
+        // A proof claims the limits of units alone.
+        const complete = method === 'crown' && !proof && network.isTrunk(layer);
         const slopes = new Map<number, Uint8Array>();
-        const plan = { substitutions: helps && units > 0 && !hasExactIntervals(network, layer) ? [substitution] : [], intersects: true, complete: false };
+        const plan = { substitutions: (helps && units > 0 && !hasExactIntervals(network, layer)) || complete ? [substitution] : [], intersects: true, complete };
         await propagation.layer(
           layer,
           plan,

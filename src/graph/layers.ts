@@ -5,6 +5,9 @@ import { SparseMap } from './linear-map.js';
 /** Every weight of a layer lies within a factor 1 ± this of the real number that the files define. */
 export const WEIGHT_RELATIVE_ERROR = 2 ** -40;
 
+/** Intervals through narrower rows lose little. */
+const WIDE_ROW = 8;
+
 /** The activations other than ReLU, in the order of their numbers in shaders/common/curves.wgsl. */
 export const CURVES = [
   'leakyRelu',
@@ -112,6 +115,17 @@ export class LayeredNetwork {
       mask.fill(curve ? 1 : 0, this.unitStarts[layer], this.unitStarts[layer + 1]),
     );
     return mask;
+  }
+
+  /**
+   * Whether a layer is a linear one on the trunk of a network with products, such as a Transformer's residual stream.
+   * Intervals there widen with every block, and the allowance for rounding with them, unless it is bounded too.
+   */
+  isTrunk(layer: number): boolean {
+    const { layers } = this;
+    const readers = layers.filter(({ terms }) => terms.some(({ source }) => source === layer)).length;
+    const mixes = layers[layer].terms.some(({ source, map }) => source > 0 && map.widestRow >= WIDE_ROW && !isProduct(layers[source]));
+    return layers[layer].units === 0 && readers > 1 && mixes && layers.some(isProduct);
   }
 
   layerOf(neuron: number): number {

@@ -111,6 +111,23 @@ export class SparseMap implements LinearMap {
   }
 }
 
+/** A dense map that is mostly zeros, as a sparse one. Any other stays as it is. */
+export function withoutZeros(map: LinearMap): LinearMap {
+  if (map.kind !== 'dense') return map;
+  const [columns, row] = [new Int32Array(map.columns), new Float64Array(map.columns)];
+  const starts = new Int32Array(map.rows + 1);
+  const indices: number[] = [];
+  const weights: number[] = [];
+  for (let index = 0; index < map.rows; index++) {
+    map.readRow(index, columns, row, 0);
+    for (let column = 0; column < map.columns; column++) if (row[column] !== 0) weights[indices.push(column) - 1] = row[column];
+    // A tile's four rows may read different columns, so up to here the dense form is as cheap.
+    if (indices.length > (map.columns * (index + 1 + map.rows / 64)) / 4) return map;
+    starts[index + 1] = indices.length;
+  }
+  return new SparseMap(map.columns, starts, Int32Array.from(indices), Float64Array.from(weights));
+}
+
 /** 0, 1, …, length − 1. */
 export function indexRange(length: number): Int32Array {
   const indices = new Int32Array(length);
