@@ -14,14 +14,20 @@ interface Remnant {
   readonly keepsUnits: boolean;
 }
 
+/** With this many outputs for each one that the constraints read, most of the network may be unread too. */
+const OUTPUTS_PER_READ = 32;
+
 /**
- * The same function on the box, for a network with products of which the box fixes some inputs, such as a mask. What
- * is constant there goes into biases, a product with a constant becomes linear, and what nothing reads is dropped.
+ * The same function on the box. What is constant there goes into biases, a product with a constant becomes linear, and
+ * what nothing reads is dropped. That pays where products have fixed inputs, such as a mask, and where a property is
+ * about a few of very many outputs; other networks stay as they are.
  */
 export function foldConstants(bounded: BoundedNetwork): BoundedNetwork {
   const { network, lower, upper, origin } = bounded;
   const { layers, starts } = network;
-  if (!layers.some(isProduct) || !indexRange(network.inputs).some((input) => isFixed(bounded, input))) return bounded;
+  const isMasked = layers.some(isProduct) && indexRange(network.inputs).some((input) => isFixed(bounded, input));
+  const readsFew = layers[network.last].terms.some(({ source, map }) => source > 0 && map.columns >= OUTPUTS_PER_READ * Math.max(map.entries, OUTPUTS_PER_READ));
+  if (!isMasked && !readsFew) return bounded;
   const { z, a } = constantValues(bounded);
   const remnants = findRemnants(network, z, a);
 
