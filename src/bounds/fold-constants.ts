@@ -26,13 +26,17 @@ export function foldConstants(bounded: BoundedNetwork): BoundedNetwork {
   const { network, lower, upper, origin } = bounded;
   const { layers, starts } = network;
   const isMasked = layers.some(isProduct) && indexRange(network.inputs).some((input) => isFixed(bounded, input));
-  const readsFew = layers[network.last].terms.some(({ source, map }) => source > 0 && map.columns >= OUTPUTS_PER_READ * Math.max(map.entries, OUTPUTS_PER_READ));
+  const readsFew = layers[network.last].terms.some(
+    ({ source, map }) => source > 0 && map.columns >= OUTPUTS_PER_READ * Math.max(map.entries, OUTPUTS_PER_READ),
+  );
   if (!isMasked && !readsFew) return bounded;
   const { z, a } = constantValues(bounded);
   const remnants = findRemnants(network, z, a);
 
   // A product's output has the place of its first operand.
-  const places = remnants.map(({ rows, factors }, index) => factors ? rows.map((row) => row % layers[index].units) : rows);
+  const places = remnants.map(({ rows, factors }, index) =>
+    factors ? rows.map((row) => row % layers[index].units) : rows,
+  );
   const numbers = places.map((own, index) => {
     const numbered = new Int32Array(layers[index].size).fill(-1);
     own.forEach((row, number) => (numbered[row] = number));
@@ -41,7 +45,8 @@ export function foldConstants(bounded: BoundedNetwork): BoundedNetwork {
   const folded = layers.map((layer, index): Layer => {
     const { rows, factors, keepsUnits } = remnants[index];
     const start = starts[index];
-    const picked = (values?: Float64Array, first = 0): Float64Array | undefined => values && Float64Array.from(rows, (row) => values[first + row]);
+    const picked = (values?: Float64Array, first = 0): Float64Array | undefined =>
+      values && Float64Array.from(rows, (row) => values[first + row]);
     const [bias, biasError] = [picked(z.values, start)!, picked(z.errors, start)!];
     const terms = layer.terms.map(({ source, map }): Term => {
       const own = submatrix(map, rows, numbers[source], places[source].length);
@@ -54,16 +59,27 @@ export function foldConstants(bounded: BoundedNetwork): BoundedNetwork {
       const [value, error] = [z.values[start + factor], z.errors[start + factor]];
       bias[row] *= value;
       // The constant's error has a part for these roundings too.
-      biasError[row] = (Math.abs(value) * biasError[row] + error * z.sizes[start + rows[row]]) * (1 + 2 ** -48) + 2 ** -500;
+      biasError[row] =
+        (Math.abs(value) * biasError[row] + error * z.sizes[start + rows[row]]) * (1 + 2 ** -48) + 2 ** -500;
     });
     const linear = { size: rows.length, units: 0, terms: terms.filter(({ map }) => map.entries > 0), bias, biasError };
     if (!keepsUnits) return linear;
-    const curve = layer.curve && { name: layer.curve.name, factors: picked(layer.curve.factors), bends: picked(layer.curve.bends) };
+    const curve = layer.curve && {
+      name: layer.curve.name,
+      factors: picked(layer.curve.factors),
+      bends: picked(layer.curve.bends),
+    };
     return { ...linear, units: rows.filter((row) => row < layer.units).length, curve, floors: picked(layer.floors) };
   });
   const neurons = Int32Array.from(places.flatMap((rows, layer) => rows.map((row) => starts[layer] + row)));
-  const limitsOf = (all: Float32Array, none: number): Float32Array => Float32Array.from(neurons, (neuron) => (neuron < network.inputs ? all[neuron] : none));
-  return { network: new LayeredNetwork(folded), lower: limitsOf(lower, -CAP), upper: limitsOf(upper, CAP), origin: neurons.map((neuron) => origin[neuron]) };
+  const limitsOf = (all: Float32Array, none: number): Float32Array =>
+    Float32Array.from(neurons, (neuron) => (neuron < network.inputs ? all[neuron] : none));
+  return {
+    network: new LayeredNetwork(folded),
+    lower: limitsOf(lower, -CAP),
+    upper: limitsOf(upper, CAP),
+    origin: neurons.map((neuron) => origin[neuron]),
+  };
 }
 
 /** From the last layer back. A function that may be undefined stays even if nothing reads it, to be checked. */
@@ -74,13 +90,20 @@ function findRemnants(network: LayeredNetwork, z: Parts, a: Parts): Remnant[] {
   for (let index = last; index >= 0; index--) {
     const [layer, start] = [layers[index], starts[index]];
     const needsAll = index === 0 || hasDomain(layer.curve);
-    const live = [...indexRange(layer.size)].filter((row) => index === last || (a.varies[start + row] && (needsAll || isRead[start + row])));
+    const live = [...indexRange(layer.size)].filter(
+      (row) => index === last || (a.varies[start + row] && (needsAll || isRead[start + row])),
+    );
     const remnant = isProduct(layer)
-      ? productRemnant(live, layer.units, (row) => z.varies[start + row] === 1 || !(z.sizes[start + ((row + layer.units) % layer.size)] < CAP))
+      ? productRemnant(
+          live,
+          layer.units,
+          (row) => z.varies[start + row] === 1 || !(z.sizes[start + ((row + layer.units) % layer.size)] < CAP),
+        )
       : { rows: live, keepsUnits: live.length > 0 && (layer.curve?.name !== 'identity' || feedsProducts.has(index)) };
     if (isProduct(layer) && remnant.keepsUnits) for (const { source } of layer.terms) feedsProducts.add(source);
     const reader = network.rows(index);
-    for (const row of remnant.rows) for (let entry = reader.read(row) - 1; entry >= 0; entry--) isRead[reader.columns[entry]] = 1;
+    for (const row of remnant.rows)
+      for (let entry = reader.read(row) - 1; entry >= 0; entry--) isRead[reader.columns[entry]] = 1;
     remnants[index] = remnant;
   }
   return remnants;
@@ -88,7 +111,8 @@ function findRemnants(network: LayeredNetwork, z: Parts, a: Parts): Remnant[] {
 
 /** The layer becomes linear only if every product has an operand that can be a weight. */
 function productRemnant(live: readonly number[], units: number, mustStay: (row: number) => boolean): Remnant {
-  if (live.some((row) => mustStay(row) && mustStay(units + row))) return { rows: [...live, ...live.map((row) => units + row)], keepsUnits: true };
+  if (live.some((row) => mustStay(row) && mustStay(units + row)))
+    return { rows: [...live, ...live.map((row) => units + row)], keepsUnits: true };
   const rows = live.map((row) => (mustStay(units + row) ? units + row : row));
   return { rows, factors: rows.map((row) => (row + units) % (2 * units)), keepsUnits: false };
 }

@@ -132,7 +132,11 @@ export class Lanes {
     const { family, curve } = familyOf(this.network.layers[layer]);
     const name = typeof names === 'string' ? names : names[{ relu: 0, curve: 1, function: 1, product: 2 }[family]];
     const own = { narrowest: NARROWEST[family] ?? 0, ...settings, ...this.placeOf(layer), curve };
-    const flags = { CURVE: family === 'curve', FUNCTION: family === 'function', SINE: this.network.layers[layer].curve?.name === 'sin' };
+    const flags = {
+      CURVE: family === 'curve',
+      FUNCTION: family === 'function',
+      SINE: this.network.layers[layer].curve?.name === 'sin',
+    };
     return units && name ? [this.record(name, units * QUADS, own, flags)] : [];
   }
 
@@ -156,7 +160,10 @@ export class Lanes {
   forward(): Dispatch[] {
     const hidden = this.network.layers.map((_, layer) => layer).slice(1);
     return this.once('forward', () =>
-      hidden.flatMap((layer) => [...this.applyWeights(layer), ...this.overUnits(layer, ['attack/activate', 'attack/activate', 'attack/multiply'])]),
+      hidden.flatMap((layer) => [
+        ...this.applyWeights(layer),
+        ...this.overUnits(layer, ['attack/activate', 'attack/activate', 'attack/multiply']),
+      ]),
     );
   }
 

@@ -128,12 +128,19 @@ export class Bounder {
           ? given
           : 'none';
     const substitutions = onInput && reach === 'input' ? [{ lines: 'adaptive' } as const] : this.substitutions(reach);
-    const complete = stored || isTrunk || layer === last || shaping === 'constant' || REACHES[this.method][0] === 'none';
+    const complete =
+      stored || isTrunk || layer === last || shaping === 'constant' || REACHES[this.method][0] === 'none';
     // A ReLU that intervals show to be stable is spared wherever CROWN would find the same.
     const spares = (this.method === 'crown' || this.method === 'drown') && !this.weights.network.hasCurves;
     // On the input, Hölder's inequality ignores the limits of a clipped ball, which intervals know.
     // Intervals also keep functions inside their domains.
-    const intersects = this.method === 'alpha-crown' || onInput || (spares && !complete) || isTrunk || family === 'function' || family === 'product';
+    const intersects =
+      this.method === 'alpha-crown' ||
+      onInput ||
+      (spares && !complete) ||
+      isTrunk ||
+      family === 'function' ||
+      family === 'product';
     return { substitutions, intersects, complete, shaping, followsLines: spares && this.slopes === 'adaptive' };
   }
 

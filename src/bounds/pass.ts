@@ -170,7 +170,11 @@ export class Pass {
           ...lanes.applyWeights(layer),
           ...lanes.overUnits(
             layer,
-            [this.plan.planet ? 'dual/ascend-planet' : 'dual/ascend-relus', 'dual/ascend-curves', 'dual/ascend-products'],
+            [
+              this.plan.planet ? 'dual/ascend-planet' : 'dual/ascend-relus',
+              'dual/ascend-curves',
+              'dual/ascend-products',
+            ],
             settings,
           ),
         );

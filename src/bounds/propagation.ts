@@ -130,7 +130,12 @@ export class Propagation {
     });
     if (!final) await this.substitute(layer, plan, improved);
     for (const first of firsts) {
-      checkDomain(network.layers[layer].curve, layer, lower.subarray(first, first + size), upper.subarray(first, first + size));
+      checkDomain(
+        network.layers[layer].curve,
+        layer,
+        lower.subarray(first, first + size),
+        upper.subarray(first, first + size),
+      );
     }
     if (final) return;
 
@@ -173,8 +178,9 @@ export class Propagation {
     }
     const undecided = ({ box, plus, minus }: Target): boolean =>
       plan.complete ||
-      (curve ? isBent(curve, lower[box * neurons + plus + minus], upper[box * neurons + plus + minus]) :
-      lower[box * neurons + plus + minus] < 0 && upper[box * neurons + plus + minus] > 0);
+      (curve
+        ? isBent(curve, lower[box * neurons + plus + minus], upper[box * neurons + plus + minus])
+        : lower[box * neurons + plus + minus] < 0 && upper[box * neurons + plus + minus] > 0);
 
     for (let side = 0; side < 2; side++) {
       for (const [index, substitution] of plan.substitutions.entries()) {

@@ -89,7 +89,12 @@ export class Ranges {
     });
   }
 
-  private record(name: string, items: number, settings: Record<string, number | DeviceBuffer>, isSine = false): Dispatch {
+  private record(
+    name: string,
+    items: number,
+    settings: Record<string, number | DeviceBuffer>,
+    isSine = false,
+  ): Dispatch {
     const { shared, weights } = this;
     const sizes = {
       items,

@@ -46,7 +46,11 @@ export class Root {
         // A proof claims the limits of units alone.
         const complete = method === 'crown' && !proof && network.isTrunk(layer);
         const slopes = new Map<number, Uint8Array>();
-        const plan = { substitutions: (helps && units > 0 && !hasExactIntervals(network, layer)) || complete ? [substitution] : [], intersects: true, complete };
+        const plan = {
+          substitutions: (helps && units > 0 && !hasExactIntervals(network, layer)) || complete ? [substitution] : [],
+          intersects: true,
+          complete,
+        };
         await propagation.layer(
           layer,
           plan,
@@ -71,7 +75,9 @@ export class Root {
     const { network, origin } = this.bounded;
     const { lower, upper } = this.propagation;
     const units = Array.from({ length: network.layers[layer].units }, (_, row) => network.starts[layer] + row);
-    const neurons = isProduct(network.layers[layer]) ? [] : units.filter((neuron) => network.layers[layer].curve ?? straddlesZero(this.bounded, neuron));
+    const neurons = isProduct(network.layers[layer])
+      ? []
+      : units.filter((neuron) => network.layers[layer].curve ?? straddlesZero(this.bounded, neuron));
     const sides = neurons.flatMap((neuron) => [2 * neuron, 2 * neuron + 1]);
     const optimised = [...sides.keys()].filter((index) => slopes.has(sides[index]));
     proof.write({

@@ -57,7 +57,8 @@ export class Certifier {
   ) {
     const { method, norm, seed, signal } = settings;
     const scheduler = new Scheduler(device, Infinity, signal);
-    this.weights = new DeviceNetwork(device, lower(graph, 'curves'), { shape: graph.inputShape });
+    const network = lower(graph, 'curves');
+    this.weights = new DeviceNetwork(device, network.logits ?? network, { shape: graph.inputShape });
     this.classifier = new Classifier(scheduler, this.weights);
     this.bounder = new Bounder(scheduler, this.weights, method, norm, samples);
     if (settings.attack)

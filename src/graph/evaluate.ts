@@ -83,7 +83,10 @@ function softmax(operand: Float64Array, width: number): Float64Array {
     const largest = row.reduce((a, b) => Math.max(a, b));
     const powers = row.map((value) => Math.exp(value - largest));
     const total = powers.reduce((a, b) => a + b);
-    result.set(powers.map((power) => power / total), first);
+    result.set(
+      powers.map((power) => power / total),
+      first,
+    );
   }
   return result;
 }

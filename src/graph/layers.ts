@@ -71,7 +71,10 @@ export class LayeredNetwork {
   readonly weights: number;
 
   /** `logits` is the network without the softmax that it ends in. Its outputs are in the same order. */
-  constructor(readonly layers: readonly Layer[], readonly logits?: LayeredNetwork) {
+  constructor(
+    readonly layers: readonly Layer[],
+    readonly logits?: LayeredNetwork,
+  ) {
     layers.forEach(({ size, units }, index) => {
       this.starts.push(this.starts[index] + size);
       this.unitStarts.push(this.unitStarts[index] + units);
@@ -124,7 +127,9 @@ export class LayeredNetwork {
   isTrunk(layer: number): boolean {
     const { layers } = this;
     const readers = layers.filter(({ terms }) => terms.some(({ source }) => source === layer)).length;
-    const mixes = layers[layer].terms.some(({ source, map }) => source > 0 && map.widestRow >= WIDE_ROW && !isProduct(layers[source]));
+    const mixes = layers[layer].terms.some(
+      ({ source, map }) => source > 0 && map.widestRow >= WIDE_ROW && !isProduct(layers[source]),
+    );
     return layers[layer].units === 0 && readers > 1 && mixes && layers.some(isProduct);
   }
 
@@ -135,7 +140,8 @@ export class LayeredNetwork {
   /** Appends a layer whose neuron i is the left side of constraint i, over the input and the last layer. */
   withConstraints(constraints: readonly Constraint[]): LayeredNetwork {
     // A comparison's two coefficients may have been rounded to the same size, which shifts the logits by their ratio.
-    if (this.logits && constraints.every(isComparison)) return this.logits.constrained(constraints, 4 * WEIGHT_RELATIVE_ERROR);
+    if (this.logits && constraints.every(isComparison))
+      return this.logits.constrained(constraints, 4 * WEIGHT_RELATIVE_ERROR);
     return this.constrained(constraints, 0);
   }
 
@@ -159,7 +165,9 @@ export class LayeredNetwork {
     ].filter(({ map }) => map.entries > 0);
     const bias = Float64Array.from(constraints, ({ constant }) => constant);
     const biasError = bias.map(
-      (value, row) => Math.abs(value) * WEIGHT_RELATIVE_ERROR + doubt * Math.abs(constraints[row].outputs.coefficients[0] ?? 0));
+      (value, row) =>
+        Math.abs(value) * WEIGHT_RELATIVE_ERROR + doubt * Math.abs(constraints[row].outputs.coefficients[0] ?? 0),
+    );
     return new LayeredNetwork([...this.layers, { size: constraints.length, units: 0, terms, bias, biasError }]);
   }
 
@@ -178,7 +186,9 @@ export class LayeredNetwork {
 }
 
 function isComparison({ inputs, outputs: { coefficients }, constant }: Constraint): boolean {
-  return inputs.indices.length === 0 && constant === 0 && coefficients.length === 2 && coefficients[0] === -coefficients[1];
+  return (
+    inputs.indices.length === 0 && constant === 0 && coefficients.length === 2 && coefficients[0] === -coefficients[1]
+  );
 }
 
 export class RowReader {

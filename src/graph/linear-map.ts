@@ -120,7 +120,8 @@ export function withoutZeros(map: LinearMap): LinearMap {
   const weights: number[] = [];
   for (let index = 0; index < map.rows; index++) {
     map.readRow(index, columns, row, 0);
-    for (let column = 0; column < map.columns; column++) if (row[column] !== 0) weights[indices.push(column) - 1] = row[column];
+    for (let column = 0; column < map.columns; column++)
+      if (row[column] !== 0) weights[indices.push(column) - 1] = row[column];
     // A tile's four rows may read different columns, so up to here the dense form is as cheap.
     if (indices.length > (map.columns * (index + 1 + map.rows / 64)) / 4) return map;
     starts[index + 1] = indices.length;

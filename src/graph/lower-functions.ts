@@ -22,7 +22,8 @@ function floorsOf({ layers }: LayerStack, x: AffineForm): Float64Array | undefin
     if (!map) continue;
     const [columns, weights] = [new Int32Array(map.widestRow), new Float64Array(map.widestRow)];
     for (let row = 0; row < map.rows; row++) {
-      if (weights.subarray(0, map.readRow(row, columns, weights, 0)).some((weight) => weight < 0)) floors[row] = -Infinity;
+      if (weights.subarray(0, map.readRow(row, columns, weights, 0)).some((weight) => weight < 0))
+        floors[row] = -Infinity;
     }
   }
   return floors;
@@ -30,7 +31,9 @@ function floorsOf({ layers }: LayerStack, x: AffineForm): Float64Array | undefin
 
 /** The form as a product wants it: each element a constant, or a multiple of one curve's output. */
 export function asOperand(stack: LayerStack, form: AffineForm): AffineForm {
-  const fits = form.terms.length <= 1 && form.terms.every(({ source, map }) => stack.layers[source].curve && (map?.widestRow ?? 1) <= 1);
+  const fits =
+    form.terms.length <= 1 &&
+    form.terms.every(({ source, map }) => stack.layers[source].curve && (map?.widestRow ?? 1) <= 1);
   return fits ? form : stack.addLayer(form, { name: 'identity' });
 }
 

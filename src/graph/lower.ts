@@ -22,7 +22,8 @@ export function lower(graph: Graph, kinks: Kinks = 'relus', reference?: ArrayLik
   const uses = new Int32Array(nodes.length);
   for (const node of nodes) for (const source of sourcesOf(node)) uses[source]++;
   const operands = new Set(nodes.filter(({ kind }) => kind === 'product').flatMap(sourcesOf));
-  const expected = reference && nodes.some(({ kind }) => kind === 'softmax') ? evaluateNodes(graph, reference, 'f64') : [];
+  const expected =
+    reference && nodes.some(({ kind }) => kind === 'softmax') ? evaluateNodes(graph, reference, 'f64') : [];
   const forms: AffineForm[] = [];
   let logits: LayeredNetwork | undefined;
   nodes.forEach((node, index) => {

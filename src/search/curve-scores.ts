@@ -27,7 +27,10 @@ export function recordCurveScores(lanes: Lanes, scores: DeviceBuffer, settings: 
     operands.push(unit, first, products.length / 3);
   }
   if (operands.length === 0) return curves;
-  const tables = { operands: workspace.buffer(Uint32Array.from(operands)), products: workspace.buffer(Uint32Array.from(products)) };
+  const tables = {
+    operands: workspace.buffer(Uint32Array.from(operands)),
+    products: workspace.buffer(Uint32Array.from(products)),
+  };
   return [...curves, lanes.record('branch/score-operands', (operands.length / 3) * QUADS, { ...tables, scores })];
 }
 

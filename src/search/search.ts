@@ -89,7 +89,9 @@ export class Search {
           await attempt(task, () => this.attack(task, this.load(this.boxOf(task), false), task.goals, ATTACK.opening));
       }
       if (share) await attempt(tasks[share.task], (task) => this.takeOver(task, share));
-      else for (const [index, task] of tasks.entries()) await attempt(task, () => this.solve(task, index, tasks.length > MAX_TASKS_ATTACKED_FIRST));
+      else
+        for (const [index, task] of tasks.entries())
+          await attempt(task, () => this.solve(task, index, tasks.length > MAX_TASKS_ATTACKED_FIRST));
     } catch (error) {
       if (error instanceof Found) return { verdict: 'sat', witness: error.witness };
       throw error;

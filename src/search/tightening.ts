@@ -10,7 +10,10 @@ const TARGET_BYTES_PER_GROUP = 2 ** 22;
 const MAX_TARGET_SLOTS = 512;
 
 function slotsFor(weights: DeviceNetwork): number {
-  const widest = weights.network.layers.reduce((most, { units, curve }) => (curve?.name === 'product' ? most : Math.max(most, units)), 1);
+  const widest = weights.network.layers.reduce(
+    (most, { units, curve }) => (curve?.name === 'product' ? most : Math.max(most, units)),
+    1,
+  );
   const fitting = Math.min(TARGET_BYTES_PER_GROUP / Lanes.bytesPerBlock(weights, false), MAX_TARGET_SLOTS);
   return 2 * Math.max(1, Math.min(widest, Math.floor(fitting / 2)));
 }

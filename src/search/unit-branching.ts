@@ -64,7 +64,7 @@ function recordRule({ bounded }: Root, lanes: Lanes, pass: Pass, settings: UnitB
       const limits = own?.limitsIn(results.at(-1)!, lane);
       const splitOf = ({ unit, childBounds }: Chosen): Split => {
         const neuron = neurons[unit];
- const { curve } = network.layers[network.layerOf(neuron)];
+        const { curve } = network.layers[network.layerOf(neuron)];
         return {
           neuron,
           unit,

@@ -7,7 +7,12 @@ import { curvedNetwork, NETWORKS, productNetwork, RELU_NETWORKS } from '../suppo
 import { clamp, derivative, evaluate, neuronsOf, sequence, sum } from '../support/twins.js';
 
 const { dense, tanh } = NETWORKS;
-const EVERY_ACTIVATION = { squares: productNetwork('square'), sines: productNetwork('sin'), ...RELU_NETWORKS, ...Object.fromEntries(CURVES.map((name) => [name, curvedNetwork(name)])) };
+const EVERY_ACTIVATION = {
+  squares: productNetwork('square'),
+  sines: productNetwork('sin'),
+  ...RELU_NETWORKS,
+  ...Object.fromEntries(CURVES.map((name) => [name, curvedNetwork(name)])),
+};
 const PLAN = { from: 'random', steps: 1, firstRate: 0.25, lastRate: 0.02 };
 
 /** Gives the lanes their objectives, and returns each one's loss as a function of the point. */

@@ -118,14 +118,24 @@ testFolder(t, 'branch', {
       const behind = (neuron) => table[neuron].pair?.flatMap((half) => behind(table[half].entries[0][0])) ?? [neuron];
       const neurons = [...network.unitNeurons()];
       const wanted = rig.eachLane((lane, box) => {
-        const own = neurons.map((neuron, unit) => table[neuron].pair ? -1 : unitScore(network, box, neuron, { pull: pulls[lane][unit] }));
+        const own = neurons.map((neuron, unit) =>
+          table[neuron].pair ? -1 : unitScore(network, box, neuron, { pull: pulls[lane][unit] }),
+        );
         for (const { pair, unit } of neurons.map((neuron) => table[neuron]).filter((each) => each.pair)) {
-          const gap = pair.reduce((area, half) => (area * (box.upper[half] - box.lower[half])) / 2, Math.abs(pulls[lane][unit]));
+          const gap = pair.reduce(
+            (area, half) => (area * (box.upper[half] - box.lower[half])) / 2,
+            Math.abs(pulls[lane][unit]),
+          );
           for (const operand of behind(pair[0])) own[table[operand].unit] += gap / 2;
         }
         return own;
       });
-      assertNear(t, (await rig.get(scores)).map((own) => own.slice(0, network.units)), wanted, label);
+      assertNear(
+        t,
+        (await rig.get(scores)).map((own) => own.slice(0, network.units)),
+        wanted,
+        label,
+      );
     }),
 
   'inputs are scored by their share of the gaps': (t, device) =>
@@ -136,12 +146,12 @@ testFolder(t, 'branch', {
       const own = {
         influences: lanes.rows(2 * inputs * rig.weights.dualCount),
         scores: lanes.rows(2 * inputs),
- curve_scores: lanes.rows(rig.weights.dualCount),
+        curve_scores: lanes.rows(rig.weights.dualCount),
         neuron_of: rig.workspace.buffer(Uint32Array.from(neurons, (neuron, unit) => neuron + curves[unit] * 2 ** 31)),
       };
       const [arena, pulls] = [await rig.scramble(buffers.arena), await rig.scramble(buffers.pulls)];
       const influences = await rig.scramble(own.influences);
- await rig.run(recordCurveScores(lanes, own.curve_scores));
+      await rig.run(recordCurveScores(lanes, own.curve_scores));
       for (const tracked_inputs of [0, inputs]) {
         const settings = { ...own, units, tracked_inputs, linear_weight: 0.25 };
         await rig.run([lanes.record('branch/score-inputs', inputs * QUADS, settings, { CURVE: network.hasCurves })]);

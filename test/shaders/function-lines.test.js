@@ -21,25 +21,32 @@ const CRITICAL = {
   sqrt: (slope) => [0.25 / slope ** 2],
   sin: (slope, ends) =>
     ends.flatMap((end) =>
-      [-1, 0, 1].flatMap((shift) => [1, -1].map((sign) => sign * Math.acos(slope) + 2 * Math.PI * (Math.round(end / (2 * Math.PI)) + shift))),
+      [-1, 0, 1].flatMap((shift) =>
+        [1, -1].map((sign) => sign * Math.acos(slope) + 2 * Math.PI * (Math.round(end / (2 * Math.PI)) + shift)),
+      ),
     ),
   sign: () => [-1e-300, 0, 1e-300],
-  floor: (_, [lower, upper]) => [Math.floor(lower) + 1, Math.floor(upper)].flatMap((jump) => [jump, jump - 2 ** -52 * (Math.abs(jump) || 1)]),
+  floor: (_, [lower, upper]) =>
+    [Math.floor(lower) + 1, Math.floor(upper)].flatMap((jump) => [jump, jump - 2 ** -52 * (Math.abs(jump) || 1)]),
 };
 
 /** Every pair of ends in the domain, which has ranges that are tiny, huge and of no width; and some ordinary ones. */
 function rangesOf(name) {
   const { between } = seededRandom(3);
-  const ordinary = sequence(120).map(() => [between(-6, 6), 10 ** between(-6, 1.2)]).map(([from, width]) => [from, from + width]);
+  const ordinary = sequence(120)
+    .map(() => [between(-6, 6), 10 ** between(-6, 1.2)])
+    .map(([from, width]) => [from, from + width]);
   const pairs = ENDS.flatMap((lower) => ENDS.filter((upper) => upper >= lower).map((upper) => [lower, upper]));
-  return [...pairs, ...ordinary].map((range) => range.map(Math.fround)).filter(([lower, upper]) => {
-    try {
-      checkDomain({ name }, 1, Float32Array.of(lower), Float32Array.of(upper));
-      return true;
-    } catch {
-      return false;
-    }
-  });
+  return [...pairs, ...ordinary]
+    .map((range) => range.map(Math.fround))
+    .filter(([lower, upper]) => {
+      try {
+        checkDomain({ name }, 1, Float32Array.of(lower), Float32Array.of(upper));
+        return true;
+      } catch {
+        return false;
+      }
+    });
 }
 
 /** Each range's two sides, as lines `[slope, intercept]` with the output's limit last. */
@@ -74,11 +81,16 @@ async function checkLines(t, device, shapings) {
       const sides = await relax(device, name, shaping);
       const failing = (holds) => sides.filter((side) => !side.lines.every((line) => holds(side, line))).slice(0, 3);
       t.ok(sides.length > 200);
-      t.same(failing((side, line) => clearance(name, side, line) >= 0), [], `${name}, ${shaping}: every line encloses it`);
+      t.same(
+        failing((side, line) => clearance(name, side, line) >= 0),
+        [],
+        `${name}, ${shaping}: every line encloses it`,
+      );
       const touches = (side, line) => {
         const [reach, width] = [Math.max(...side.ends.map(Math.abs)), side.ends[1] - side.ends[0]];
         if (reach > 20 || (name !== 'sin' && Math.min(...side.ends.map(Math.abs)) < 0.1)) return true;
-        const size = 1 + Math.max(...side.ends.map((z) => Math.abs(curveFunction(name)(z)))) + reach * (1 + Math.abs(line[0]));
+        const size =
+          1 + Math.max(...side.ends.map((z) => Math.abs(curveFunction(name)(z)))) + reach * (1 + Math.abs(line[0]));
         const sag = name === 'sin' ? width ** 2 / 1700 : name === 'sqrt' && width > 32 * side.ends[0] ? 0.1 : 0;
         return clearance(name, side, line) <= 2 ** -15 * size + sag;
       };
@@ -88,7 +100,11 @@ async function checkLines(t, device, shapings) {
 }
 
 t.setTimeout(TIMEOUT);
-onExecutors(t, "functions' lines", (t, device) => checkLines(t, device, ['free', 'constant']), ['cpu', 'dawn', 'llvmpipe']);
+onExecutors(t, "functions' lines", (t, device) => checkLines(t, device, ['free', 'constant']), [
+  'cpu',
+  'dawn',
+  'llvmpipe',
+]);
 
 for (const hostile of ['up', 'down', 'toward-zero', 'away-from-zero', 'erratic']) {
   t.test(`functions' lines, rounding ${hostile}`, async (t) => {

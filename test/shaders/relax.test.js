@@ -39,7 +39,10 @@ testFolder(t, 'relax', {
       const found = outputs.map((own) => products.map(({ pair }) => own[pair[0]]));
       assertNear(t, found, wanted, label);
       const ours = found.flat();
-      t.ok(wanted.flat().every(([least, most], at) => ours[at][0] <= least && most <= ours[at][1]), 'it encloses them');
+      t.ok(
+        wanted.flat().every(([least, most], at) => ours[at][0] <= least && most <= ours[at][1]),
+        'it encloses them',
+      );
     }),
 
   "the Planet dual starts from Wong and Kolter's solution": (t, device) =>

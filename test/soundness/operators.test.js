@@ -17,29 +17,48 @@ const [cpu, hostile] = [new CpuDevice({ threads: 1 }), new CpuDevice({ hostile: 
 t.teardown(() => [cpu, hostile].forEach((device) => device.destroy()));
 
 const MARGIN = 5e-3;
-const CHOICES = [...METHODS.map((method) => ({ method, iterations: method === 'alpha-crown' ? 2 : undefined })), { slopes: 'tight' }, { eps: 0, norm: '2' }];
+const CHOICES = [
+  ...METHODS.map((method) => ({ method, iterations: method === 'alpha-crown' ? 2 : undefined })),
+  { slopes: 'tight' },
+  { eps: 0, norm: '2' },
+];
 
 for (const [seed, name] of Object.keys(OPERATOR_BLOCKS).entries()) {
   t.test(`a network with ${name}`, async (t) => {
     const network = await operatorNetwork(seed, name);
     const { graph, valueAt, minimum, argument } = network;
     for (const [index, radius] of [0, 1e-6, 0.1].entries()) {
-      const box = { lower: Float64Array.from(argument, (x) => x - radius), upper: Float64Array.from(argument, (x) => x + radius) };
-      const model = { inputShape: graph.inputShape, network: lower(graph, 'curves', index === seed % 3 ? undefined : argument), box };
+      const box = {
+        lower: Float64Array.from(argument, (x) => x - radius),
+        upper: Float64Array.from(argument, (x) => x + radius),
+      };
+      const model = {
+        inputShape: graph.inputShape,
+        network: lower(graph, 'curves', index === seed % 3 ? undefined : argument),
+        box,
+      };
       const corners = [argument, box.lower, box.upper, [box.lower[0], box.upper[1]], [box.upper[0], box.lower[1]]];
       for (const choice of CHOICES.filter((_, at) => (at + seed + index) % 3 === 0)) {
         const found = await outputBounds(hostile, model, choice);
         const values = corners.slice(0, choice.norm ? 1 : undefined).map(valueAt);
-        t.ok(values.every((value) => found.lower[0] <= value && value <= found.upper[0]), `${JSON.stringify(choice)} encloses it within ${radius}`);
+        t.ok(
+          values.every((value) => found.lower[0] <= value && value <= found.upper[0]),
+          `${JSON.stringify(choice)} encloses it within ${radius}`,
+        );
         if (radius === 0) t.ok(found.upper[0] - found.lower[0] < 1e-2, 'and closely');
       }
     }
 
-    const verdictAt = async (offset, options) => (await prove(cpu, network.onnx, propertyOf(network, outputAtMost(0, minimum + offset)), options)).verdict;
+    const verdictAt = async (offset, options) =>
+      (await prove(cpu, network.onnx, propertyOf(network, outputAtMost(0, minimum + offset)), options)).verdict;
     t.equal(await verdictAt(MARGIN, { attack: true, maxSteps: 4000 }), 'sat');
     t.equal(await verdictAt(-MARGIN, { branching: 'input', maxSteps: 20_000 }), 'unsat');
     for (const branching of ['input', 'fsb']) {
-      t.match(await verdictAt(MARGIN / 50, { branching, blind: true, maxSteps: 200 }), /^(unknown|timeout)$/, `no false proof with ${branching} branching`);
+      t.match(
+        await verdictAt(MARGIN / 50, { branching, blind: true, maxSteps: 200 }),
+        /^(unknown|timeout)$/,
+        `no false proof with ${branching} branching`,
+      );
     }
   });
 }
@@ -72,13 +91,19 @@ t.test('where a function may be undefined or overflow, nothing is proved', async
     await t.rejects(bounds(onnx, box, { device: 'cpu', threads: 1 }), { name: 'InputError', message: fault });
   }
   const length = buildExpression([2], apply('Sqrt', [apply('ReduceSum', [apply('Mul', [X, X])])]));
-  const { upper } = await bounds(length, { lower: [-3, -4], upper: [3, 4] }, { method: 'ibp', device: 'cpu', threads: 1 });
+  const { upper } = await bounds(
+    length,
+    { lower: [-3, -4], upper: [3, 4] },
+    { method: 'ibp', device: 'cpu', threads: 1 },
+  );
   t.ok(upper[0] >= 5 && upper[0] < 5.001, 'a sum of squares is known not to be negative');
 });
 
 t.test('comparisons after a softmax are made on its logits, which may be huge', async (t) => {
   const onnx = buildExpression([1, 2], apply('Softmax', [apply('Mul', [X, floats([1000])])]));
-  const verdictOn = async (upper, assertion) => (await prove(cpu, onnx, propertyOf({ box: { lower: [0.5, -1], upper: [1, upper] }, outputs: [0, 1] }, assertion))).verdict;
+  const verdictOn = async (upper, assertion) =>
+    (await prove(cpu, onnx, propertyOf({ box: { lower: [0.5, -1], upper: [1, upper] }, outputs: [0, 1] }, assertion)))
+      .verdict;
   t.equal(await verdictOn(0.499, '(<= Y_0 Y_1)'), 'unsat');
   t.equal(await verdictOn(0.501, '(<= Y_0 Y_1)'), 'sat');
   t.not(await verdictOn(0.499, '(<= Y_0 (* 3 Y_1))'), 'unsat');

@@ -92,8 +92,12 @@ export const NETWORKS = { ...RELU_NETWORKS, tanh: curvedNetwork('tanh'), paramRa
 export const productNetwork = (name = 'sin') =>
   layered([3], ({ layer, dense }) => {
     const products = (left, right, [leftSize, rightSize], count) => {
-      const picks = (half, size) => Array.from({ length: 2 * count }, (_, row) => (Math.floor(row / count) === half ? row % size : -1));
-      const maps = { [left]: SparseMap.gather(leftSize, picks(0, Math.min(leftSize, 5))), [right]: SparseMap.gather(rightSize, picks(1, rightSize), -0.7) };
+      const picks = (half, size) =>
+        Array.from({ length: 2 * count }, (_, row) => (Math.floor(row / count) === half ? row % size : -1));
+      const maps = {
+        [left]: SparseMap.gather(leftSize, picks(0, Math.min(leftSize, 5))),
+        [right]: SparseMap.gather(rightSize, picks(1, rightSize), -0.7),
+      };
       return { ...layer(maps, count), curve: { name: 'product' } };
     };
     return [

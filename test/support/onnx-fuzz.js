@@ -84,7 +84,8 @@ function isWellFormed(node, earlier) {
   }
   if (node.kind === 'softmax') return sourceSize === node.size && node.size % node.width === 0;
   if (node.kind === 'product') {
-    const fit = (picks, source) => picks.length === node.size && picks.every((pick) => pick >= 0 && pick < earlier[source].size);
+    const fit = (picks, source) =>
+      picks.length === node.size && picks.every((pick) => pick >= 0 && pick < earlier[source].size);
     return fit(node.leftPicks, node.left) && fit(node.rightPicks, node.right);
   }
   const { starts, members } = node;

@@ -7,7 +7,9 @@ ort.env.logLevel = 'fatal';
 export async function runInOnnxRuntime(bytes, input, shape) {
   const session = await ort.InferenceSession.create(bytes, { logSeverityLevel: 4, graphOptimizationLevel: 'disabled' });
   try {
-    const feeds = { [session.inputNames[0]]: new ort.Tensor(input instanceof BigInt64Array ? input : Float32Array.from(input), shape) };
+    const feeds = {
+      [session.inputNames[0]]: new ort.Tensor(input instanceof BigInt64Array ? input : Float32Array.from(input), shape),
+    };
     const { data, dims } = (await session.run(feeds, { logSeverityLevel: 4 }))[session.outputNames[0]];
     return { data, shape: [...dims] };
   } finally {

@@ -8,8 +8,16 @@ import { activationSpellings } from './onnx-spellings.js';
  */
 export function operatorSamples(random) {
   const draw = drawing(random);
-  const plain = { ...linearSamples(draw), ...elementwiseSamples(draw), ...movementSamples(draw), ...foldingSamples(draw) };
-  const mixed = Object.entries(nonlinearSamples(draw)).map(([op, sample]) => [op, () => (plain[op] && draw.coin() ? plain[op]() : sample())]);
+  const plain = {
+    ...linearSamples(draw),
+    ...elementwiseSamples(draw),
+    ...movementSamples(draw),
+    ...foldingSamples(draw),
+  };
+  const mixed = Object.entries(nonlinearSamples(draw)).map(([op, sample]) => [
+    op,
+    () => (plain[op] && draw.coin() ? plain[op]() : sample()),
+  ]);
   return { ...plain, ...Object.fromEntries(mixed) };
 }
 

@@ -6,7 +6,10 @@ import { seededRandom } from './random.js';
 const shaped = (value, ...shape) => apply('Reshape', [value, integers(shape)]);
 const above = (value) => apply('Add', [value, scalar(3.5)]);
 const recurrent = (op, gates, attributes) => (mix, tensor) =>
-  apply(op, [shaped(mix(), 2, 1, 2), tensor(1, 2 * gates, 2), tensor(1, 2 * gates, 2), tensor(1, 4 * gates)], { hidden_size: 2, ...attributes });
+  apply(op, [shaped(mix(), 2, 1, 2), tensor(1, 2 * gates, 2), tensor(1, 2 * gates, 2), tensor(1, 4 * gates)], {
+    hidden_size: 2,
+    ...attributes,
+  });
 
 /** Each makes four values from fresh mixtures of the two inputs, which lie within ±3. */
 export const OPERATOR_BLOCKS = {
@@ -36,7 +39,12 @@ export async function operatorNetwork(seed, name) {
   const graph = await readOnnx(onnx);
   const valueAt = (point) => evaluateGraph(graph, point, 'f64')[0];
   let best = { argument: [0, 0], minimum: Infinity };
-  for (const [reach, steps] of [[1, 12], [0.1, 5], [0.02, 5], [0.004, 4]]) {
+  for (const [reach, steps] of [
+    [1, 12],
+    [0.1, 5],
+    [0.02, 5],
+    [0.004, 4],
+  ]) {
     const [centre, side] = [best.argument, 2 * steps + 1];
     for (let cell = 0; cell < side * side; cell++) {
       const moves = [cell % side, Math.floor(cell / side)].map((step) => reach * (step / steps - 1));

@@ -30,7 +30,15 @@ export interface ModelNode {
   attributes: Attribute[];
 }
 
-export const ATTRIBUTE_TYPES = { float: 1, integer: 2, string: 3, tensor: 4, floats: 6, integers: 7, strings: 8 } as const;
+export const ATTRIBUTE_TYPES = {
+  float: 1,
+  integer: 2,
+  string: 3,
+  tensor: 4,
+  floats: 6,
+  integers: 7,
+  strings: 8,
+} as const;
 
 export interface Attribute {
   name: string;
@@ -224,7 +232,16 @@ class Decoder {
 
   private attribute(end: number): Attribute {
     const { reader } = this;
-    const attribute: Attribute = { name: '', type: 0, float: 0, integer: 0, string: '', floats: [], integers: [], strings: [] };
+    const attribute: Attribute = {
+      name: '',
+      type: 0,
+      float: 0,
+      integer: 0,
+      string: '',
+      floats: [],
+      integers: [],
+      strings: [],
+    };
     let impliedType = 0;
     for (let tag; (tag = this.nextTag(end));) {
       if (tag === 1 * 8 + BYTES) attribute.name = reader.string();

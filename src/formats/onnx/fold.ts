@@ -70,7 +70,13 @@ export function foldArithmetic(graph: GraphBuilder, rule: Arithmetic, a: Constan
  * Each element of `shape` as a sum of products of picked elements, or nothing if that would not be accurate enough.
  * Products of singles are exact and are summed exactly, so that they may cancel.
  */
-export function foldSums(graph: GraphBuilder, a: Constant, b: Constant, [left, right]: readonly Int32Array[], shape: Shape): Constant | undefined {
+export function foldSums(
+  graph: GraphBuilder,
+  a: Constant,
+  b: Constant,
+  [left, right]: readonly Int32Array[],
+  shape: Shape,
+): Constant | undefined {
   if (!left || !isFloat(a.type)) return undefined;
   const areExact = a.roundings + b.roundings === 0 && a.data.every(isSingle) && b.data.every(isSingle);
   const roundings = areExact ? 2 : a.roundings + b.roundings + 3;

@@ -38,7 +38,11 @@ export class GraphBuilder {
     return this.add({ shape, type: operand.type }, { kind: 'max', source: operand.node, starts, members });
   }
 
-  product(layout: Layout, [left, right]: readonly Variable[], [leftPicks, rightPicks]: readonly Int32Array[]): Variable {
+  product(
+    layout: Layout,
+    [left, right]: readonly Variable[],
+    [leftPicks, rightPicks]: readonly Int32Array[],
+  ): Variable {
     return this.add(layout, { kind: 'product', left: left.node, right: right.node, leftPicks, rightPicks });
   }
 

@@ -74,7 +74,9 @@ t.test('conformance cases', needsShared, async (t) => {
     let matches = 0;
     for (const [name, operator] of rows.slice(1)) {
       if (!SUPPORTED_OPERATORS.includes(operator)) {
-        await t.rejects(readOnnx(join(root, name, 'model.onnx')), { message: new RegExp(`"${operator}" is not supported`) });
+        await t.rejects(readOnnx(join(root, name, 'model.onnx')), {
+          message: new RegExp(`"${operator}" is not supported`),
+        });
         continue;
       }
       const { inputs, outputs } = decodeModel(readFileSync(join(root, name, 'model.onnx'))).graph;
@@ -145,6 +147,9 @@ t.test('text models agree with ONNX Runtime', needsShared, async (t) => {
     const { bytes } = await loadFile(sharedPath(`data/models/text/${name}`), 'network');
     const model = await readTextModel(bytes);
     const expected = await runInOnnxRuntime(bytes, BigInt64Array.from(tokens, BigInt), [1, tokens.length]);
-    t.ok(relativeDifference(evaluateGraph(model.graphFor(tokens), model.embed(tokens), 'f32'), expected.data) < 1e-5, name);
+    t.ok(
+      relativeDifference(evaluateGraph(model.graphFor(tokens), model.embed(tokens), 'f32'), expected.data) < 1e-5,
+      name,
+    );
   }
 });

@@ -23,7 +23,7 @@ const whole = (value) => integers([value], []);
 const added = (constant) => apply('Add', [X, apply('Cast', [constant], { to: 1 })]);
 const resize = (attributes, scales = [1, 1, 2, 2]) => apply('Resize', [X, '', floats(scales)], attributes);
 const lstm = (rest = [zeros(1, 4, 4), zeros(1, 4, 1)], attributes = {}) =>
- apply('LSTM', [apply('Squeeze', [X, integers([0])]), ...rest], attributes);
+  apply('LSTM', [apply('Squeeze', [X, integers([0])]), ...rest], attributes);
 
 /** The message, an expression over an input of shape IMAGE, and the operator set if it matters. */
 const BAD_NODES = [

@@ -106,12 +106,19 @@ export function multiply(graph: GraphBuilder, a: Value, b: Value): Value {
   if (isConstant(a)) return scaleByConstant(graph, b, a, uniformValue(a));
   const layout = { shape: broadcastShape([a.shape, b.shape]), type: a.type };
   const product = (): Variable =>
-    graph.product(layout, [a, b], [a, b].map(({ shape }) => broadcastPicks(graph, shape, layout.shape)));
+    graph.product(
+      layout,
+      [a, b],
+      [a, b].map(({ shape }) => broadcastPicks(graph, shape, layout.shape)),
+    );
   if ([a, b].some(({ shape }) => sizeOf(shape) !== sizeOf(layout.shape))) return product();
   const sources = [a.node, b.node];
   return (
     matchGated(graph, layout, sources) ??
-    graph.describe(a.node === b.node ? graph.activation({ ...a, ...layout }, { name: 'square' }) : product(), { kind: 'product', sources })
+    graph.describe(a.node === b.node ? graph.activation({ ...a, ...layout }, { name: 'square' }) : product(), {
+      kind: 'product',
+      sources,
+    })
   );
 }
 

@@ -65,7 +65,8 @@ function power(call: OperatorCall): Value {
   const given = call.input(0);
   const base = broadcast(graph, given, broadcastShape([given.shape, exponent.shape]));
   if (!isFloat(base.type)) refuse(`its base is ${base.type.name}, not floating point`);
-  const general = (): Value => elementary(graph, 'exp', multiply(graph, elementary(graph, 'log', base), { ...exponent, type: base.type }));
+  const general = (): Value =>
+    elementary(graph, 'exp', multiply(graph, elementary(graph, 'log', base), { ...exponent, type: base.type }));
   if (!isConstant(exponent) && isConstant(base) && base.data.every((value) => value > 0)) return general();
   const { value } = uniformValue(call.exact(1)) ?? refuse('its exponents must all be the same');
   if (!Number.isInteger(2 * value)) return general();

@@ -9,7 +9,10 @@ import { formatList, refuse } from '../refusal.js';
 import { broadcastShape, checkedSize, sizeOf, stridesOf, withRank, type Shape } from '../shapes.js';
 import { accurateProduct, isConstant, type Constant, type Value } from '../values.js';
 
-export const MATRIX_OPERATORS: Record<string, Operator> = { Gemm: gemm, MatMul: (call) => matMul(call.graph, call.operands(2)) };
+export const MATRIX_OPERATORS: Record<string, Operator> = {
+  Gemm: gemm,
+  MatMul: (call) => matMul(call.graph, call.operands(2)),
+};
 
 const MAX_FOLDED_PRODUCTS = 2 ** 16;
 
@@ -48,7 +51,8 @@ export function matMul(graph: GraphBuilder, [a, b]: readonly Value[]): Value {
   const kept = shape.filter(
     (_, axis) => !(isRow && axis === shape.length - 2) && !(isColumn && axis === shape.length - 1),
   );
-  const folded = isConstant(a) && isConstant(b) && foldSums(graph, a, b, pairsOf(graph, left, right, MAX_FOLDED_PRODUCTS), kept);
+  const folded =
+    isConstant(a) && isConstant(b) && foldSums(graph, a, b, pairsOf(graph, left, right, MAX_FOLDED_PRODUCTS), kept);
   return folded || graph.affine({ shape: kept, type: a.type }, [product(graph, left, right, 1).term]);
 }
 

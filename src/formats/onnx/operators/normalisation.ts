@@ -20,7 +20,9 @@ function softmax(call: OperatorCall): Value {
   const { shape } = operand;
   const axis = resolveAxis(call.integer('axis', opset < 13 ? 1 : -1), shape.length);
   if (opset < 13) return graph.softmax(operand, sizeOf(shape.slice(axis)));
-  const swapped = allAxes(shape).with(axis, shape.length - 1).with(-1, axis);
+  const swapped = allAxes(shape)
+    .with(axis, shape.length - 1)
+    .with(-1, axis);
   return permute(graph, graph.softmax(graph.variable(permute(graph, operand, swapped)), shape[axis]), swapped);
 }
 
@@ -40,6 +42,7 @@ function layerNormalization(call: OperatorCall): Value[] {
   const inverse = elementary(graph, 'reciprocal', squareRoot(graph, sum(graph, [variance, epsilon])));
   const scaled = multiply(graph, multiply(graph, centred, inverse), call.input(1));
   const result = call.hasInput(2) ? sum(graph, [scaled, call.input(2)]) : scaled;
-  if (!sameShape(result.shape, operand.shape)) refuse(`its scale or bias does not broadcast to ${formatList(operand.shape)}`);
+  if (!sameShape(result.shape, operand.shape))
+    refuse(`its scale or bias does not broadcast to ${formatList(operand.shape)}`);
   return [result, mean, inverse];
 }

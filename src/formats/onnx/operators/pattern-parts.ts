@@ -14,10 +14,16 @@ function unaryPart(kind: 'erf' | 'softplus'): Operator {
     const { graph } = call;
     const operand = call.input(0);
     if (isConstant(operand) || !graph.dependsOnInput(operand)) return refusePart(call);
-    return graph.describe(graph.placeholder(operand, () => refusePart(call)), { kind, source: operand.node });
+    return graph.describe(
+      graph.placeholder(operand, () => refusePart(call)),
+      { kind, source: operand.node },
+    );
   };
 }
 
 function refusePart({ node }: OperatorCall): never {
-  return refuseNode(node, `the operator "${node.operator}" is supported only inside multiples of these activations: ${GATED_PATTERNS}`);
+  return refuseNode(
+    node,
+    `the operator "${node.operator}" is supported only inside multiples of these activations: ${GATED_PATTERNS}`,
+  );
 }

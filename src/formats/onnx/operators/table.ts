@@ -39,4 +39,6 @@ export const FAMILIES: readonly Family[] = (
 ).map(([title, operators, conditions]) => ({ title, operators, conditions }));
 
 /** Every supported operator of the default domain. */
-export const OPERATORS: ReadonlyMap<string, Operator> = new Map(FAMILIES.flatMap(({ operators }) => Object.entries(operators)));
+export const OPERATORS: ReadonlyMap<string, Operator> = new Map(
+  FAMILIES.flatMap(({ operators }) => Object.entries(operators)),
+);
