@@ -60,10 +60,11 @@ export async function run(list: string, options: RunOptions = {}): Promise<RunRe
   const start = performance.now();
   checkRunOptions(options);
   const { results = DEFAULT_RESULTS, onProgress } = options;
-  const instances = (await readInstances(list)).map((listed) => ({
-    ...listed,
-    timeout: options.timeout ?? listed.timeout,
-  }));
+  const instances = await readInstances(list, options.timeout);
+  const sound = instances.filter(({ fault }) => !fault);
+  // Rows for all of them would only stand in the way once the list is mended.
+  if (sound.length === 0) throw instances[0].fault!;
+  if (sound[0].timeout === undefined) options.onNotice?.('the list has no timeouts, so an instance may run for ever');
   const category = options.category ?? categoryOf(list);
   const folder = options.witnesses === undefined ? undefined : new OutputFolder(options.witnesses, true);
   const file = new ResultsFile(results, category);

@@ -7,6 +7,7 @@ import { graphInputOf, regionHolding } from '../search/locate.js';
 import { replay } from '../search/witness.js';
 import { Account } from './account.js';
 import { hashOf, type Message } from './protocol.js';
+import { selfContained } from './self-contained.js';
 
 /** An instance while workers have it. Its files are read once, so that all of them and the replay see the same bytes. */
 export class Case {
@@ -27,7 +28,8 @@ export class Case {
     if (fault) throw fault;
     const files = new Map<string, Uint8Array>();
     const add = async (path: string, role: string): Promise<string> => {
-      const { bytes } = await loadFile(path, role);
+      const file = await loadFile(path, role);
+      const bytes = role === 'network' ? selfContained(file) : file.bytes;
       const hash = hashOf(bytes);
       files.set(hash, others.find((other) => other.files.has(hash))?.files.get(hash) ?? bytes);
       return hash;

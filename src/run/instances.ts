@@ -26,8 +26,11 @@ interface Columns {
   readonly network: number;
   readonly property: number;
   readonly timeout: number;
-  /** Only a header can say what further cells are. */
-  readonly named: boolean;
+  readonly timeoutHeading?: string;
+}
+
+interface InstanceRow extends Row {
+  readonly columns: Columns;
 }
 
 const HEADINGS = {
@@ -39,45 +42,50 @@ const SECONDS_HEADING = /^(time ?out|time ?limit|time|limit|seconds)( in)?( (s|s
 const NETWORK_NAME = /\.onnx(\.gz)?('\)\])?$/i;
 const PROPERTY_NAME = /\.vnnlib(\.gz)?$/i;
 
-export async function readInstances(path: string): Promise<Instance[]> {
+/** Given a `timeout`, the list's own are not read. */
+export async function readInstances(path: string, timeout?: number): Promise<Instance[]> {
   const table = new Table(await loadFile(path, 'list of instances'));
-  const numbers = new NumberReader(table);
   const locate = (name: string): string => locateFile(dirname(path), name);
+  const rows = [...instanceRows(table, locate)];
+  if (rows.length === 0) throw new InputError('found no row of the form "network,property,timeout"', path);
+  const numbers = new NumberReader(table);
+  const hasTimeouts = timeout === undefined && rows.some(({ cells, columns }) => cells[columns.timeout]);
+  const instances = rows.map((row) =>
+    instanceOf(table, row, locate, () => (hasTimeouts ? timeoutOf(table, numbers, row) : timeout)),
+  );
+  numbers.finish();
+  return instances;
+}
+
+function* instanceRows(table: Table, locate: (name: string) => string): Generator<InstanceRow> {
   const isFile = (cell: string): boolean =>
     NETWORK_NAME.test(cell) || PROPERTY_NAME.test(cell) || (/\w/.test(cell) && existsSync(locate(cell)));
-  const instances: Instance[] = [];
   let columns: Columns | undefined;
   for (const row of table.rows()) {
     const [first] = row.cells;
-    const header = headerColumns(table, row);
+    const header = headerColumns(row);
     if (header) columns = header;
     if (header || (first.startsWith('#') && !existsSync(locate(first)))) continue;
     // Whatever comes before the first header or instance is a title.
     columns ??= guessedColumns(row, isFile);
-    if (columns) instances.push(instanceOf(table, numbers, row, columns, locate));
+    if (columns) yield { ...row, columns };
   }
-  numbers.finish();
-  if (instances.length === 0) throw new InputError('found no row of the form "network,property,timeout"', path);
-  return instances;
 }
 
-function headerColumns(table: Table, { cells, number }: Row): Columns | undefined {
-  const names = cells.map((cell) =>
-    cell
-      .toLowerCase()
-      .replace(/[^a-z\d.]+/g, ' ')
-      .trim(),
-  );
+function headerColumns({ cells }: Row): Columns | undefined {
   const [network, property, timeout] = Object.values(HEADINGS).map((heading) =>
-    names.findIndex((name) => heading.test(name)),
+    cells.map(wordsOf).findIndex((name) => heading.test(name)),
   );
   if (network < 0 || property < 0 || cells.some(isNumeric)) return undefined;
-  if (timeout >= 0 && !SECONDS_HEADING.test(names[timeout]))
-    throw table.error(`${quote(cells[timeout])} does not look like a timeout in seconds`, number, timeout);
-  // A heading that is not known, in the timeout's usual place, is taken for the timeout's.
-  const usual = Math.max(network, property) + 1;
-  return { network, property, timeout: timeout >= 0 ? timeout : usual, named: timeout >= 0 };
+  const column = timeout >= 0 ? timeout : Math.max(network, property) + 1;
+  return { network, property, timeout: column, timeoutHeading: cells[column] || undefined };
 }
+
+const wordsOf = (cell: string): string =>
+  cell
+    .toLowerCase()
+    .replace(/[^a-z\d.]+/g, ' ')
+    .trim();
 
 /** The two files stand side by side, perhaps after empty columns or a running number. */
 function guessedColumns({ cells }: Row, isFile: (cell: string) => boolean): Columns | undefined {
@@ -85,17 +93,15 @@ function guessedColumns({ cells }: Row, isFile: (cell: string) => boolean): Colu
   const [first, second = '', third = ''] = cells.slice(network);
   if (network < 0) return undefined;
   const fits = isFile(first) || isFile(second) || (second !== '' && !isNumeric(second) && isNumeric(third));
-  return fits ? { network, property: network + 1, timeout: network + 2, named: false } : undefined;
+  return fits ? { network, property: network + 1, timeout: network + 2 } : undefined;
 }
 
 function instanceOf(
   table: Table,
-  numbers: NumberReader,
-  row: Row,
-  columns: Columns,
+  { cells, number, columns }: InstanceRow,
   locate: (name: string) => string,
+  timeout: () => number | undefined,
 ): Instance {
-  const { cells, number } = row;
   const [network, property] = [columns.network, columns.property].map((at) => fromSpreadsheetText(cells[at] ?? ''));
   const instance = {
     row: number,
@@ -107,19 +113,22 @@ function instanceOf(
   try {
     if (network === '') throw table.error('the network is missing', number, columns.network);
     if (property === '') throw table.error('the property is missing', number, columns.property);
-    return { ...instance, timeout: timeoutOf(table, numbers, row, columns) };
+    return { ...instance, timeout: timeout() };
   } catch (error) {
     if (error instanceof InputError) return { ...instance, fault: error };
     throw error;
   }
 }
 
-function timeoutOf(table: Table, numbers: NumberReader, row: Row, { timeout: at, named }: Columns): number | undefined {
+function timeoutOf(table: Table, numbers: NumberReader, row: InstanceRow): number {
   const { cells, number } = row;
+  const { timeout: at, timeoutHeading: heading } = row.columns;
+  if (heading && !SECONDS_HEADING.test(wordsOf(heading)))
+    throw table.error(`the heading ${quote(heading)} does not say "timeout", in seconds`, number, at);
   // An unquoted decimal comma, or a comma in a name, pushes a number beyond the last column.
-  const stray = named ? -1 : cells.findIndex((cell, column) => column > at && isNumeric(cell));
+  const stray = heading ? -1 : cells.findIndex((cell, column) => column > at && isNumeric(cell));
   if (stray >= 0) throw table.error('a number follows the timeout; add a header that names the columns', number, stray);
-  if (!cells[at]) return undefined;
+  if (!cells[at]) throw table.error('the timeout is missing', number, at);
   const seconds = numbers.read(row, at);
   if (seconds < 0) throw table.error('the timeout is negative', number, at);
   return seconds;

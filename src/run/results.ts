@@ -34,6 +34,7 @@ const WHOLE_ROW = /,(?!0\.000,\w+,\d+\.?\d{0,2}$)[\d.]+,[\w-]+,[\d.]+\r?$/;
 
 export function readResults(file: LoadedFile): ResultRow[] {
   const table = new Table(file);
+  const numbers = new NumberReader(table);
   const rows: ResultRow[] = [];
   for (const row of table.rows()) {
     const { cells, number } = row;
@@ -41,11 +42,12 @@ export function readResults(file: LoadedFile): ResultRow[] {
     if (rows.length === 0 && cells[4].toLowerCase() === 'result' && !isNumeric(cells[5])) continue;
     const verdict = VERDICTS.find(([word]) => word.test(cells[4]))?.[1];
     if (!verdict) throw table.error(`${quote(cells[4])} is not a result such as sat or unsat`, number, 4);
-    // Times are written with three decimals, so here those are no thousands.
-    const seconds = new NumberReader(table).read(row, 5);
+    // The time of preparation is not used, but it may show which mark is the decimal one.
+    const [, seconds] = [3, 5].map((column) => numbers.read(row, column));
     const [category, network, property] = cells.map(fromSpreadsheetText);
     rows.push({ category, network, property, verdict, seconds });
   }
+  numbers.finish();
   return rows;
 }
 

@@ -3,13 +3,18 @@ import { join } from 'node:path';
 import { inspect } from 'node:util';
 import t from 'tap';
 import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
+import { readOnnx } from '../../dist/src/formats/onnx/read.js';
+import { loadFile } from '../../dist/src/formats/source.js';
+import { evaluateGraph } from '../../dist/src/graph/evaluate.js';
 import { readProblem } from '../../dist/src/problem.js';
 import { Account, MAX_ATTEMPTS } from '../../dist/src/queue/account.js';
 import { Case } from '../../dist/src/queue/case.js';
 import { decode, encode } from '../../dist/src/queue/protocol.js';
+import { selfContained } from '../../dist/src/queue/self-contained.js';
 import { serveQueue } from '../../dist/src/queue.js';
 import { run } from '../../dist/src/run.js';
 import { verifyOn } from '../../dist/src/verify.js';
+import { apply, buildExpression, X } from '../support/onnx-models.js';
 import { seededRandom } from '../support/random.js';
 import { closedPort, startRedis } from '../support/redis.js';
 import { KNOWN } from '../support/small-instances.js';
@@ -107,6 +112,18 @@ t.test("a worker's witness counts only if it replays", async (t) => {
   t.has(await answerTo(witness.input), { verdict: 'sat', witness });
   for (const input of [new Float32Array(4), witness.input.map((value) => 50 * value), undefined])
     t.match(await answerTo(input), { verdict: 'unknown', reason: /did not hold/ });
+});
+
+t.test("a network's external data travels with it, from its own folder only", async (t) => {
+  const model = (location) => {
+    const term = (offset) => ({ shape: [2], external: { location, offset } });
+    return Buffer.from(buildExpression([2], apply('Mul', [apply('Add', [X, term(0)]), term(8)])));
+  };
+  const weights = Buffer.from(Float32Array.of(1, 2, 3, 4).buffer);
+  const folder = t.testdir({ weights, in: { weights, 'a.onnx': model('weights'), 'b.onnx': model('../weights') } });
+  const packed = async (name) => selfContained(await loadFile(join(folder, 'in', name), 'network'));
+  t.strictSame([...evaluateGraph(await readOnnx(await packed('a.onnx')), Float32Array.of(1, 1), 'f64')], [6, 12]);
+  await t.rejects(packed('b.onnx'), { name: 'InputError', message: /b.onnx: .*outside the network's folder/ });
 });
 
 t.test('a run through Redis, with TLS and a password', async (t) => {

@@ -25,6 +25,7 @@ t.test("runs are lined up by instance, another tool's among them", async (t) => 
   await t.rejects(reportRuns([Buffer.from('c,a,p,0,maybe,1')]), {
     message: /row 1, column 5: "maybe" is not a result/,
   });
+  await t.rejects(reportRuns([Buffer.from('c,a,p,0,sat,"1,200"')]), { message: /"1,200" is ambiguous/ });
   await t.rejects(reportRuns([]), { name: 'InputError' });
 });
 

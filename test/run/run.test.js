@@ -44,14 +44,16 @@ t.test('a list is read as spreadsheets and people save it', async (t) => {
 
   const [[pairs]] = await read(`"[('f', 'x.onnx'), ('g', 'y.onnx')]",p.vnnlib,5`);
   t.strictSame(pairs, Object.entries({ f: join(folder, 'x.onnx'), g: join(folder, 'y.onnx') }));
-  t.match(await read('a.onnx,p.vnnlib,1,5\na.onnx,p.vnnlib,soon\na.onnx,,3\na.onnx,p.vnnlib,-1'), [
+  t.match(await read('a.onnx,p.vnnlib,1,5\na.onnx,p.vnnlib,soon\na.onnx,,3\na.onnx,p.vnnlib,-1\na.onnx,p.vnnlib'), [
     /row 1, column 4: a number follows the timeout/,
     /row 2, column 3: "soon" is not a number/,
     /row 3, column 2: the property is missing/,
     /row 4, column 3: the timeout is negative/,
+    /row 5, column 3: the timeout is missing/,
   ]);
   await t.rejects(read('a.onnx;p.vnnlib;1.200'), { name: 'InputError', message: /"1.200" is ambiguous/ });
-  await t.rejects(read('onnx,vnnlib,timeout (min)\na.onnx,p.vnnlib,2'), { message: /timeout in seconds/ });
+  for (const heading of ['timeout (min)', 'eps'])
+    t.match(await read(`onnx,vnnlib,${heading}\na.onnx,p.vnnlib,2`), [/does not say "timeout", in seconds/]);
   await t.rejects(read('nothing here'), { message: /found no row/ });
 });
 

@@ -100,7 +100,9 @@ const source = await snapshot();
 
 t.test('from npm pack, without the optional packages', async (t) => {
   symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'));
-  const tarball = (await exec(source, 'npm', 'pack')).trim().split('\n').at(-1);
+  // The clone below is built from nothing, so this saves the time.
+  cpSync(join(ROOT, 'dist'), join(source, 'dist'), { recursive: true });
+  const tarball = (await exec(source, 'npm', 'pack', '--ignore-scripts')).trim().split('\n').at(-1);
   const { wgverify, installed } = await installAndUse(t, 'packed', '--omit=optional', join(source, tarball));
   t.notOk(existsSync(installed('bullmq')));
   const queue = `--queue=redis://127.0.0.1:${await closedPort()}`;
