@@ -1,17 +1,29 @@
 import { Option, type Command } from 'commander';
 import { METHODS } from '../../bounds/method-options.js';
+import { TEXT_METHODS } from '../../text/methods.js';
 import type { CertifyFlags } from '../certify.js';
-import { fraction, number } from '../numbers.js';
+import type { TextFlags } from '../certify-text.js';
+import { fraction, fractions, number } from '../numbers.js';
 import type { SpecFlags } from '../spec.js';
 import { NETWORK, normOption, onDevice, withData, withMethod } from './shared.js';
 
 const splitOption = (): Option =>
   new Option('--split <name>', 'which part of a folder to read (default: test)').choices(['test', 'train']);
 
+const TEXT_FLAGS = ['words', 'positions', 'synonyms', 'vocab', 'maxWords', 'cls'];
+
+async function certifyAny(network: string, flags: CertifyFlags | TextFlags): Promise<void> {
+  const text = await import('../certify-text.js');
+  if (TEXT_FLAGS.some((name) => name in flags) || (await text.takesTokens(network))) {
+    return text.certifyTextCommand(network, flags as TextFlags);
+  }
+  return (await import('../certify.js')).certifyCommand(network, flags as CertifyFlags);
+}
+
 export function declareDataCommands(program: Command): void {
   withMethod(
     withData(onDevice(program, 'certify', 'clean, PGD and verified error, or the certified radius, over a data set')),
-    [...METHODS, 'complete'],
+    [...new Set([...METHODS, 'complete', ...TEXT_METHODS])],
   )
     .argument(...NETWORK)
     .addOption(splitOption())
@@ -23,9 +35,15 @@ export function declareDataCommands(program: Command): void {
     .option('--timeout <seconds>', 'for each sample, with --method complete (default: 60)', number)
     .option('--seed <number>', "seed of the attack's restarts (default: 0)", number)
     .option('--samples <file>', 'write a CSV file with a row for each sample')
-    .action(async (network: string, flags: CertifyFlags) =>
-      (await import('../certify.js')).certifyCommand(network, flags),
-    );
+    .optionsGroup('For text models, whose --data is a table of sentences (methods: drown, crown-baf, zonotope):')
+    .option('--words <count>', 'how many words may change at once: a number, or all (default)', (text) => (text === 'all' ? text : number(text)))
+    .option('--positions <list>', 'only these words may change, counting from 1: 1,2,5', fractions)
+    .option('--synonyms <file>', 'in place of --eps: a JSON object with the substitutes for each word')
+    .option('--vocab <file>', 'the tokens, one to a line (default: vocab.txt beside the data)')
+    .option('--max-words <count>', 'leave out longer sentences', number)
+    .option('--cls', 'start each sentence with [CLS] (default: if the network has attention)')
+    .option('--no-cls', 'do not')
+    .action(certifyAny);
 
   withData(
     onDevice(
