@@ -2,7 +2,6 @@ import { DeviceError, type Device } from '../runtime/device.js';
 import type { Profile } from '../runtime/profiler.js';
 import { Scheduler, TimedOut } from '../runtime/scheduler.js';
 import { openDevice } from './devices.js';
-import { InputError } from './errors.js';
 import type { Source } from './formats/source.js';
 import type { Networks } from './formats/vnnlib/models.js';
 import { assign } from './formats/vnnlib/result.js';
@@ -79,10 +78,8 @@ export async function verify(network: Networks, property: Source, options: Verif
   try {
     const problem = await readProblem(network, property);
     if (options.proof !== undefined) {
-      const curve = problem.network.layers.find((layer) => layer.curve)?.curve;
-      if (curve) throw new InputError(`proofs cover piecewise-linear networks only, and this one has ${curve.name}`);
       const { ProofWriter } = await import('./proof/file.js');
-      proof = new ProofWriter(options.proof, await fingerprintOf(network));
+      proof = new ProofWriter(options.proof, await fingerprintOf(network), problem.network.hasCurves);
     }
     const run = (on: Device): Promise<VerifyResult> => verifyOn(on, problem, options, proof, start);
     const result = await (options.profile

@@ -1,8 +1,9 @@
 import type { LayeredNetwork } from '../graph/layers.js';
 import type { Clause, Constraint, Property } from '../property/property.js';
+import { boundToward } from './ascent.js';
 import { dualsOf, type Certificate } from './certificate.js';
 import { InvalidProof } from './codec.js';
-import { ExactBounds, minimumOf, type Limits, type LinearBound } from './exact.js';
+import { ExactBounds, minimumOf, type Duals, type Limits, type Objective } from './exact.js';
 import { ROOT, type ProofStep, type TightenStep } from './steps.js';
 
 /** The obligation that no point within some limits, and on the given sides of some cuts, meets a clause. */
@@ -24,6 +25,11 @@ interface OpenRegion {
   readonly exact: ExactBounds;
   readonly neuronOf: ReadonlyMap<Constraint, number>;
   limits: Limits;
+}
+
+interface Lagrangian {
+  readonly objective: Objective;
+  readonly duals: Duals;
 }
 
 function insist(condition: boolean, complaint: string): asserts condition {
@@ -78,20 +84,20 @@ export class ProofChecker {
         this.open.set(step.node, { clause: node.clause, limits: this.tighten(region.exact, limitsOf(node), step) });
       } else if (step.kind === 'clip') {
         const limits = limitsOf(node);
-        clip(this.clauseBound(region, node.clause, limits, step), limits, step, step.node);
+        clip(region.exact, this.lagrangian(region, node.clause, step), limits, step, step.node);
         this.open.set(step.node, { clause: node.clause, limits });
       } else if (step.kind === 'split') {
         const { neuron, value } = step;
-        insist(neuron < this.network.neurons && Number.isFinite(value), `node ${step.node} is split at no real place`);
+        insist(neuron < region.limits.lower.length && Number.isFinite(value), `node ${step.node} is split at no real place`);
         for (const side of ['upper', 'lower'] as const) {
           this.open.set(++this.nodes, { ...node, cut: { neuron, side, value, earlier: node.cut } });
         }
         this.open.delete(step.node);
       } else {
         const limits = limitsOf(node);
-        const bound = minimumOf(this.clauseBound(region, node.clause, limits, step), limits);
-        const isEmpty = limits.lower.some((least, neuron) => least > limits.upper[neuron]);
-        insist(bound > 0 || isEmpty, `leaf ${step.node} is not refuted: its bound is ${bound}`);
+        const { objective, duals } = this.lagrangian(region, node.clause, step);
+        const bound = isEmpty(limits) ? Infinity : boundToward(0, region.exact, objective, limits, duals);
+        insist(bound > 0, `leaf ${step.node} is not refuted: its bound is ${bound}`);
         this.open.delete(step.node);
         this.leaves++;
       }
@@ -111,7 +117,7 @@ export class ProofChecker {
 
   /** No bound depends on this test, but it keeps the work for a step in proportion to the network. */
   private areNeurons(list: Int32Array): boolean {
-    const { neurons } = this.network;
+    const neurons = this.region!.limits.lower.length;
     return list.length <= neurons && list.every((neuron) => neuron >= 0 && neuron < neurons);
   }
 
@@ -119,7 +125,7 @@ export class ProofChecker {
     this.insistAllClosed();
     insist(index < this.property.regions.length, `the property has no box ${index}`);
     const { outer, clauses } = this.property.regions[index];
-    const { inputs, neurons } = this.network;
+    const { inputs } = this.network;
     const covers = outer.lower.every((least, input) => lower[input] <= least && upper[input] >= outer.upper[input]);
     insist(
       lower.length === inputs && upper.length === inputs && covers,
@@ -128,10 +134,13 @@ export class ProofChecker {
 
     const constraints = [...new Set(clauses.flat())];
     const exact = new ExactBounds(this.network.withConstraints(constraints));
+    const { layers, starts, last } = exact.network;
+    const neurons = starts[last];
     const limits = {
       lower: new Float64Array(neurons).fill(-Infinity),
       upper: new Float64Array(neurons).fill(Infinity),
     };
+    layers.forEach(({ floors }, layer) => floors && limits.lower.set(floors, starts[layer]));
     limits.lower.set(lower);
     limits.upper.set(upper);
     this.region = { index, exact, limits, neuronOf: new Map(constraints.map((each, row) => [each, neurons + row])) };
@@ -139,9 +148,10 @@ export class ProofChecker {
 
   /** A claimed limit replaces the known one even where it is looser, so that later bounds are those of the search. */
   private tighten(exact: ExactBounds, limits: Limits, step: TightenStep): Limits {
-    const { starts, last, neurons } = this.network;
+    const { starts, last } = exact.network;
+    const neurons = starts[last];
     const { basis } = this;
-    insist(step.firstLayer >= 1 && step.lastLayer <= last, 'it tightens a layer that does not exist');
+    insist(step.firstLayer >= 1 && step.lastLayer < last, 'it tightens a layer that does not exist');
     insist(
       this.areNeurons(step.neurons) &&
         step.limits.length === 2 * step.neurons.length &&
@@ -151,11 +161,13 @@ export class ProofChecker {
     );
     const slopesAt = new Map([...step.optimised].map((limit, index) => [limit, index * basis.length]));
     const adaptive = dualsOf(neurons, basis, {});
-    const derive = (neuron: number, sign: number, limit: number): number => {
+    const follows = (neuron: number, sign: number, limit: number): boolean => {
       const at = slopesAt.get(limit);
       const duals =
         at === undefined ? adaptive : dualsOf(neurons, basis, { slopes: step.slopes.subarray(at, at + basis.length) });
-      return minimumOf(exact.linearBound({ neurons: [neuron], coefficients: [sign] }, limits, duals), limits);
+      const claimed = sign * step.limits[limit];
+      if (boundToward(claimed, exact, { neurons: [neuron], coefficients: [sign] }, limits, duals) >= claimed) return true;
+      return isEmpty(limits);
     };
 
     let claim = 0;
@@ -164,8 +176,8 @@ export class ProofChecker {
       for (; step.neurons[claim] >= starts[layer] && step.neurons[claim] < starts[layer + 1]; claim++) {
         const neuron = step.neurons[claim];
         const [lower, upper] = [step.limits[2 * claim], step.limits[2 * claim + 1]];
-        const lowerHolds = lower <= limits.lower[neuron] || lower <= derive(neuron, 1, 2 * claim);
-        const upperHolds = upper >= limits.upper[neuron] || -upper <= derive(neuron, -1, 2 * claim + 1);
+        const lowerHolds = lower <= limits.lower[neuron] || follows(neuron, 1, 2 * claim);
+        const upperHolds = upper >= limits.upper[neuron] || follows(neuron, -1, 2 * claim + 1);
         insist(lowerHolds && upperHolds, `the limits claimed for neuron ${neuron} at node ${step.node} do not follow`);
         limits.lower[neuron] = lower;
         limits.upper[neuron] = upper;
@@ -175,8 +187,8 @@ export class ProofChecker {
     return limits;
   }
 
-  /** A bound on a non-negative sum of the clause's left sides, which is at most 0 wherever the clause is met. */
-  private clauseBound(region: OpenRegion, clause: Clause, limits: Limits, certificate: Certificate): LinearBound {
+  /** A non-negative sum of the clause's left sides, which is at most 0 wherever the clause is met. */
+  private lagrangian(region: OpenRegion, clause: Clause, certificate: Certificate): Lagrangian {
     const { weights, slopes, multipliers, coefficients } = certificate;
     insist(
       this.areNeurons(certificate.neurons) &&
@@ -189,13 +201,13 @@ export class ProofChecker {
       'its weights do not fit the clause',
     );
     const neurons = Array.from(weights, (_, index) => region.neuronOf.get(clause[index])!);
-    return region.exact.linearBound(
-      { neurons, coefficients: weights },
-      limits,
-      dualsOf(this.network.neurons, this.basis, certificate),
-    );
+    const duals = dualsOf(region.limits.lower.length, this.basis, certificate);
+    return { objective: { neurons, coefficients: weights }, duals };
   }
 }
+
+/** Limits that hold for every point of a subdomain and yet cross show that it has none. */
+const isEmpty = ({ lower, upper }: Limits): boolean => lower.some((least, neuron) => least > upper[neuron]);
 
 /** A copy of the limits with the cuts applied. */
 function limitsOf({ limits, cut }: Pick<Node, 'limits' | 'cut'>): Limits {
@@ -208,13 +220,14 @@ function limitsOf({ limits, cut }: Pick<Node, 'limits' | 'cut'>): Limits {
 }
 
 /** Narrows the box in `limits` to `box`, if the bound is positive on every slab that this removes. */
-function clip(bound: LinearBound, limits: Limits, box: Record<keyof Limits, Float32Array>, node: number): void {
+function clip(exact: ExactBounds, { objective, duals }: Lagrangian, limits: Limits, box: Record<keyof Limits, Float32Array>, node: number): void {
+  const bound = exact.linearBound(objective, limits, duals);
   const inputs = bound.coefficients.length;
   insist(box.lower.length === inputs && box.upper.length === inputs, `node ${node} is clipped to a malformed box`);
   const removed = (input: number, side: keyof Limits, opposite: keyof Limits): boolean => {
     const kept = limits[opposite][input];
     limits[opposite][input] = box[side][input];
-    const refuted = minimumOf(bound, limits) > 0;
+    const refuted = minimumOf(bound, limits) > 0 || boundToward(0, exact, objective, limits, duals) > 0;
     limits[opposite][input] = kept;
     return refuted;
   };

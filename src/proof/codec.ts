@@ -1,7 +1,8 @@
 import type { ProofStep } from './steps.js';
 
 export const PROOF_MAGIC = 'wgverify-proof\n';
-export const PROOF_VERSION = 1;
+/** Version 2 adds curves and products. A proof without them is written as version 1, which every release reads. */
+export const PROOF_VERSION = 2;
 export const FINGERPRINT_BYTES = 32;
 /** The magic, the version as a u32, and the SHA-256 of the network's file. */
 export const HEADER_BYTES = PROOF_MAGIC.length + 4 + FINGERPRINT_BYTES;
@@ -44,8 +45,8 @@ const LAYOUTS: readonly (readonly [ProofStep['kind'], Fields])[] = [
   ['clip', { node: 'index', lower: Float32Array, upper: Float32Array, ...CERTIFICATE }],
 ];
 
-export function encodeHeader(fingerprint: Uint8Array): Buffer {
-  return Buffer.concat([Buffer.from(PROOF_MAGIC), word(PROOF_VERSION), fingerprint]);
+export function encodeHeader(fingerprint: Uint8Array, hasCurves = false): Buffer {
+  return Buffer.concat([Buffer.from(PROOF_MAGIC), word(hasCurves ? PROOF_VERSION : 1), fingerprint]);
 }
 
 function word(value: number): Buffer {

@@ -1,4 +1,5 @@
-import { WEIGHT_RELATIVE_ERROR, type LayeredNetwork, type RowReader } from '../graph/layers.js';
+import { isProduct, WEIGHT_RELATIVE_ERROR, type LayeredNetwork, type RowReader } from '../graph/layers.js';
+import { Relaxations, tangentPoint } from './relaxations.js';
 
 /** Bounds on every neuron's pre-activation; those of the inputs are the box. */
 export interface Limits {
@@ -8,11 +9,11 @@ export interface Limits {
 
 /** Any values give a valid bound; good ones give a tight one. */
 export interface Duals {
-  /** By neuron: the slope of an unstable ReLU's lower line, or a negative number for the adaptive choice. */
+  /** By neuron: the slope of an unstable ReLU's lower line, or a curve's alpha; negative for the adaptive choice. */
   readonly slopes: Float64Array;
-  /** By neuron: subtracted from the coefficient of a ReLU that was split. */
+  /** By neuron: subtracted from the coefficient of a unit that was split. */
   readonly multipliers: Float64Array;
-  /** By neuron: a ReLU's coefficient outright, or NaN where it follows from the above. */
+  /** By neuron: a ReLU's coefficient outright, a curve's alpha, or NaN where it follows from the above. */
   readonly coefficients?: Float64Array;
 }
 
@@ -37,30 +38,30 @@ const UNDERFLOW = 2 ** -500;
 /** A bound's running sums: its constant, the magnitudes that its error is relative to, and the biases' own errors. */
 const [CONSTANT, SIZE, BIAS_ERRORS] = [0, 1, 2];
 
-/** Bounds in f64 with rigorous error terms. This file and check.ts are all the arithmetic that a checked proof rests on. */
+/** Bounds in f64 with rigorous error terms. A checked proof rests on this, check.ts, arc.ts and relaxations.ts. */
 export class ExactBounds {
   private readonly readers: RowReader[];
   /** By neuron: the coefficient on its output, and the sum of the magnitudes of what went into that. */
-  private readonly pulls: Float64Array;
+  readonly pulls: Float64Array;
   private readonly gross: Float64Array;
-  /** By neuron: its output is max(z, floor). */
-  private readonly floors: Float64Array;
+  readonly relaxations: Relaxations;
   private readonly sums = new Float64Array(3);
 
   constructor(readonly network: LayeredNetwork) {
     this.readers = network.layers.map((_, layer) => network.rows(layer));
     this.pulls = new Float64Array(network.neurons);
     this.gross = new Float64Array(network.neurons);
-    this.floors = new Float64Array(network.neurons).fill(-Infinity);
-    for (const neuron of network.unitNeurons()) this.floors[neuron] = 0;
+    this.relaxations = new Relaxations(network);
   }
 
   /** Narrows a layer's limits by interval arithmetic. */
-  enclose(layer: number, { lower, upper }: Limits): void {
+  enclose(layer: number, limits: Limits): void {
+    const { lower, upper } = limits;
     const { starts, layers } = this.network;
-    const { bias, biasError } = layers[layer];
+    const { bias, biasError, terms } = layers[layer];
     const reader = this.readers[layer];
-    const { floors } = this;
+    const { outputs } = this.relaxations;
+    for (const { source } of terms) this.relaxations.updateOutputs(source, limits);
     for (let row = 0, neuron = starts[layer]; row < bias.length; row++, neuron++) {
       const count = reader.read(row);
       let least = bias[row];
@@ -69,8 +70,8 @@ export class ExactBounds {
       for (let entry = 0; entry < count; entry++) {
         const column = reader.columns[entry];
         const weight = reader.weights[entry];
-        const low = Math.max(lower[column], floors[column]);
-        const high = Math.max(upper[column], floors[column]);
+        const low = outputs.lower[column];
+        const high = outputs.upper[column];
         if (weight === 0 || (low === 0 && high === 0)) continue;
         least += Math.min(weight * low, weight * high);
         most += Math.max(weight * low, weight * high);
@@ -87,18 +88,24 @@ export class ExactBounds {
    * The Lagrangian bound. For each neuron, from the last to the first, it picks a coefficient nu for the
    * pre-activation z, passes nu on to the neurons that z reads, and adds the least value of pull × output − nu × z.
    */
-  linearBound(objective: Objective, { lower, upper }: Limits, duals: Duals): LinearBound {
+  linearBound(objective: Objective, limits: Limits, duals: Duals): LinearBound {
+    const { lower, upper } = limits;
     const { network, pulls, gross } = this;
     pulls.fill(0);
     gross.fill(0);
     const sums = this.sums.fill(0);
     let largest = 0;
-    const top = objective.neurons.length ? network.layerOf(objective.neurons[0]) : network.last;
+    const top = this.layerOf(objective);
     for (let index = 0; index < objective.neurons.length; index++) {
       this.substitute(top, objective.neurons[index] - network.starts[top], objective.coefficients[index]);
     }
     for (let layer = top - 1; layer >= 0; layer--) {
-      const { size: rows, units } = network.layers[layer];
+      const { size: rows, units, curve } = network.layers[layer];
+      if (curve) {
+        const bent = isProduct(network.layers[layer]) ? this.relaxProducts(layer, limits, duals) : this.relaxCurves(layer, limits, duals);
+        largest = Math.max(largest, bent);
+        continue;
+      }
       for (let row = 0, neuron = network.starts[layer]; row < rows; row++, neuron++) {
         const given = duals.coefficients ? duals.coefficients[neuron] : NaN;
         if (gross[neuron] === 0 && duals.multipliers[neuron] === 0 && !given) continue;
@@ -127,6 +134,54 @@ export class ExactBounds {
     return { constant: sums[CONSTANT], coefficients: pulls.slice(0, network.inputs), error };
   }
 
+  layerOf({ neurons }: Objective): number {
+    return neurons.length ? this.network.layerOf(neurons[0]) : this.network.last;
+  }
+
+  /** With a line below sign(pull) × f, and nu = |pull| × its slope − beta. Returns the largest magnitude met. */
+  private relaxCurves(layer: number, limits: Limits, duals: Duals): number {
+    const { network, pulls, gross, sums } = this;
+    let largest = 0;
+    for (let row = 0, neuron = network.starts[layer]; row < network.layers[layer].size; row++, neuron++) {
+      const beta = duals.multipliers[neuron];
+      if (gross[neuron] === 0 && beta === 0) continue;
+      const sides = this.relaxations.sidesOf(layer, neuron, limits);
+      const { slope, intercept, size } = sides[pulls[neuron] < 0 ? 1 : 0].line(alphaOf(duals, neuron));
+      const weight = Math.abs(pulls[neuron]);
+      const nu = weight * slope - beta;
+      const [low, high] = [limits.lower[neuron], limits.upper[neuron]];
+      const magnitude = Math.max(Math.abs(low), Math.abs(high));
+      const output = Math.max(Math.abs(sides[0].least), Math.abs(sides[1].least));
+      sums[CONSTANT] += weight * intercept + Math.min(beta * low, beta * high);
+      sums[SIZE] += gross[neuron] * output + weight * size + (Math.abs(nu) + Math.abs(beta)) * magnitude;
+      largest = Math.max(largest, magnitude, output, weight, Math.abs(nu));
+      if (nu !== 0) this.substitute(layer, row, nu);
+    }
+    return largest;
+  }
+
+  /** For any coefficients on the operands, pull × x y less their terms is bilinear, and so least at a corner. */
+  private relaxProducts(layer: number, limits: Limits, duals: Duals): number {
+    const { network, pulls, gross, sums } = this;
+    const { units } = network.layers[layer];
+    let largest = 0;
+    for (let row = 0, neuron = network.starts[layer]; row < units; row++, neuron++) {
+      if (gross[neuron] === 0) continue;
+      const pull = pulls[neuron];
+      const point = tangentPoint(limits, neuron, neuron + units, pull, alphaOf(duals, neuron));
+      const [onX, onY] = [pull * point.y, pull * point.x];
+      const [a, b, c, d] = [limits.lower[neuron], limits.upper[neuron], limits.lower[neuron + units], limits.upper[neuron + units]];
+      const rest = (x: number, y: number): number => pull * x * y - onX * x - onY * y;
+      const [xSize, ySize] = [Math.max(Math.abs(a), Math.abs(b)), Math.max(Math.abs(c), Math.abs(d))];
+      sums[CONSTANT] += Math.min(rest(a, c), rest(a, d), rest(b, c), rest(b, d));
+      sums[SIZE] += gross[neuron] * xSize * ySize + Math.abs(onX) * xSize + Math.abs(onY) * ySize;
+      largest = Math.max(largest, xSize, ySize, xSize * ySize, Math.abs(pull), Math.abs(onX), Math.abs(onY));
+      this.substitute(layer, row, onX);
+      this.substitute(layer, units + row, onY);
+    }
+    return largest;
+  }
+
   /** Replaces nu × (a neuron's pre-activation) with what the neuron reads. */
   private substitute(layer: number, row: number, nu: number): void {
     const { pulls, gross, sums } = this;
@@ -142,6 +197,11 @@ export class ExactBounds {
     sums[SIZE] += Math.abs(nu * bias[row]);
     sums[BIAS_ERRORS] += Math.abs(nu) * biasError[row];
   }
+}
+
+/** The Planet dual keeps a curve's alpha where it keeps a ReLU's coefficient. */
+export function alphaOf({ slopes, coefficients }: Duals, neuron: number): number {
+  return coefficients && !Number.isNaN(coefficients[neuron]) ? coefficients[neuron] : slopes[neuron];
 }
 
 /** The least value of a linear bound on a box within the limits it was derived for. NaN proves nothing. */

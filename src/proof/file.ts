@@ -16,9 +16,9 @@ export class ProofWriter implements ProofSink {
   private pending: Buffer[];
   private pendingBytes = 0;
 
-  constructor(path: string, fingerprint: Uint8Array) {
+  constructor(path: string, fingerprint: Uint8Array, hasCurves = false) {
     this.file = new AtomicFile(path);
-    this.pending = [encodeHeader(fingerprint)];
+    this.pending = [encodeHeader(fingerprint, hasCurves)];
   }
 
   write(step: ProofStep): void {
@@ -80,7 +80,7 @@ export async function* readProof(source: Source, fingerprint: Uint8Array): Async
     }
     started = true;
     const version = take(4).readUInt32LE();
-    if (version !== PROOF_VERSION)
+    if (version < 1 || version > PROOF_VERSION)
       throw new InputError(`the proof has format version ${version}; update wgverify to read it`, name);
     if (!take(FINGERPRINT_BYTES).equals(fingerprint)) throw new InvalidProof('it was made for another network');
     while (held.length >= 4 || (await fill(4))) {
