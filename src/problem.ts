@@ -46,7 +46,10 @@ export async function readProblem(
   }
   const lone = read ? read.graph : isSource(networks) ? await readUnlessOpen(networks) : undefined;
   const problemOf = (graph: Graph, property: Property): Problem => {
-    return { graph, property, network: (graph === lone && read?.network) || lower(graph, kinks) };
+    // A softmax is lowered to be tightest in the middle of the box.
+    const box = graph.nodes.some(({ kind }) => kind === 'softmax') ? property.regions.at(0)?.outer : undefined;
+    const middle = box?.lower.map((least, input) => least / 2 + box.upper[input] / 2);
+    return { graph, property, network: (graph === lone && !middle && read?.network) || lower(graph, kinks, middle) };
   };
 
   const file = await loadVnnlib(propertySource);

@@ -1,4 +1,5 @@
 import type { BoundedNetwork } from '../bounds/specialise.js';
+import { isProduct, type LayeredNetwork } from '../graph/layers.js';
 import type { Certificate } from '../proof/certificate.js';
 import type { ProofSink } from '../proof/steps.js';
 import type { Box } from '../property/property.js';
@@ -16,7 +17,7 @@ export class Ledger {
   private nodes = 0;
   private origin: Int32Array = new Int32Array(0);
   private unitNeurons: Int32Array = new Int32Array(0);
-  private lastHidden = 0;
+  private network?: LayeredNetwork;
   private box: Box<Float32Array> = { lower: new Float32Array(0), upper: new Float32Array(0) };
 
   constructor(readonly proof?: ProofSink) {}
@@ -30,7 +31,7 @@ export class Ledger {
   searching({ network, origin }: BoundedNetwork): void {
     this.origin = origin;
     this.unitNeurons = network.unitNeurons();
-    this.lastHidden = network.last - 1;
+    this.network = network;
   }
 
   start({ clause }: Goal): number {
@@ -69,17 +70,20 @@ export class Ledger {
     };
   }
 
-  /** Records the limits found for the ReLUs that `inherited` left unstable, or for all if there is nothing inherited. */
+  /** Records the limits found for the curves, and for the ReLUs that `inherited`, if given, left unstable. */
   tighten(node: number, inherited: Float32Array | undefined, limits: Float32Array): void {
     if (!this.proof) return;
-    const neurons = this.unitNeurons.filter(
-      (neuron) => !inherited || (inherited[2 * neuron] < 0 && inherited[2 * neuron + 1] > 0),
-    );
+    const network = this.network!;
+    const neurons = this.unitNeurons.filter((neuron) => {
+      const layer = network.layers[network.layerOf(neuron)];
+      if (layer.curve) return !isProduct(layer);
+      return !inherited || (inherited[2 * neuron] < 0 && inherited[2 * neuron + 1] > 0);
+    });
     this.proof.write({
       kind: 'tighten',
       node,
       firstLayer: 1,
-      lastLayer: this.lastHidden,
+      lastLayer: network.last - 1,
       neurons: neurons.map((neuron) => this.origin[neuron]),
       limits: new Float32Array(2 * neurons.length).map((_, index) => limits[2 * neurons[index >> 1] + (index & 1)]),
       optimised: new Int32Array(0),
