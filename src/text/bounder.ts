@@ -16,11 +16,11 @@ export type FormMethod = 'baf' | 'dual-baf' | 'zonotope' | 'boxed-zonotope';
 
 const OWN_CHOICE = -1;
 
-/** DROWN's two pairs differ in ReLUs and their like. Other activations keep the one best line. */
+/** DROWN's two pairs differ in products, and in ReLUs and their like. Other activations keep the one best line. */
 function alphaFor(layer: Layer, pair: number): number {
   const { family } = familyOf(layer);
+  if (family === 'product') return Math.max(pair, 0);
   const isRectifier = family === 'relu' || (family === 'curve' && !['sigmoid', 'tanh'].includes(layer.curve!.name));
-  if (family === 'product' && process.env.PA) return process.env.PA === 'pair' ? pair : Number(process.env.PA);
   return isRectifier ? pair : OWN_CHOICE;
 }
 
@@ -112,10 +112,12 @@ export class FormBounder {
     for (let layer = 1; layer <= weights.network.last; layer++) {
       const formed = layout.plan.steps.has(layer) ? sets : [];
       if (weights.network.layers[layer].size === 0) continue;
+      // The lines of elementary functions are made parallel afterwards.
+      const shaping = !layout.paired && familyOf(weights.network.layers[layer]).family === 'curve' ? 'parallel' : 'free';
       stages.push(
         method === 'zonotope' ? [] : ranges.enclose(layer),
         ...formed.flatMap((forms) => forms.enter(layer)),
-        [...ranges.activate(layer, layout.paired ? 'free' : 'parallel'), ...formed.flatMap((forms) => forms.leave(layer))],
+        [...ranges.activate(layer, shaping), ...formed.flatMap((forms) => forms.leave(layer))],
       );
     }
     return (this.recorded = { key, workspace, sets, stages });
