@@ -64,7 +64,7 @@ export async function certifyText(network: Source, data: string, options: TextOp
   const synonymsOf = options.synonyms === undefined ? () => [] : await readSynonyms(options.synonyms);
   const cls = options.cls ?? (vocabulary.special('start') !== undefined && hasAttention(model.graphFor(Array<number>(model.length ?? 2).fill(0))));
   const encoded = sentences.map(([index, sentence]) => {
-    const fail = (problem: string): InputError => new InputError(problem, files.table, `row ${sentence.row}`);
+    const fail = (problem: string): InputError => new InputError(problem, files.table, `line ${sentence.line}`);
     return { index, sentence, fail, ...encode(sentence, { model, vocabulary, synonymsOf, cls }, options, fail) };
   });
 

@@ -45,7 +45,8 @@ export class SentenceCertifier {
       const outputs = rival === label ? none : { indices: [rival, label], coefficients: [1, -1] };
       return { inputs: none, outputs, constant: 0 };
     });
-    const network = prune(lower(graph, 'curves', embedding).withConstraints(leads));
+    const lowered = lower(graph, 'curves', embedding);
+    const network = prune((lowered.logits ?? lowered).withConstraints(leads));
     this.weights = new DeviceNetwork(scheduler.device, network, { shape: [embedding.length] });
     try {
       this.bounder = new FormBounder(scheduler, this.weights, method);

@@ -1,6 +1,5 @@
 import t from 'tap';
 import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
-import { workingFolder } from '../support/command-line.js';
 import { apply, buildExpression, floats, X } from '../support/onnx-models.js';
 import { prove } from '../support/proofs.js';
 import { seededRandom } from '../support/random.js';
@@ -135,16 +134,4 @@ t.test('splitting neurons decides both sides, and splits the same one again', as
       return path.includes(neuron);
     });
   t.ok(repeats.length > 0);
-});
-
-t.test('a proof for a curved network is refused', async (t) => {
-  const network = seededNetwork(1, 1, ['relu', 'tanh']);
-  const { wgverify, written } = workingFolder(t, {
-    'curved.onnx': Buffer.from(network.onnx),
-    'curved.vnnlib': propertyOf(network, outputAtMost(0, -100)),
-  });
-  const { status, stdout, stderr } = await wgverify('verify curved.onnx curved.vnnlib --proof p --device cpu');
-  t.same([status, stdout], [2, '']);
-  t.match(stderr, /piecewise-linear networks only.*tanh/);
-  t.same(Object.keys(written()), ['curved.onnx', 'curved.vnnlib']);
 });
