@@ -10,3 +10,6 @@ export { run, type InstanceResult, type RunOptions, type RunProgress, type RunRe
 export { spec, type SkippedSample, type SpecOptions, type SpecResult, type WrittenProperty } from './spec.js';
 export { train, type EpochLog, type TrainOptions, type TrainProgress, type TrainResult } from './train.js';
 export { benchmarkKernels, type KernelOptions, type KernelReport } from './tuning/benchmark.js';
+export { certifyText, type SentenceResult, type TextResult } from './text.js';
+export type { TextMethod } from './text/methods.js';
+export type { TextOptions } from './text/options.js';
