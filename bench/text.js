@@ -40,7 +40,10 @@ async function synonyms() {
   const known = new Set(readFileSync(join(SST, 'vocab.txt'), 'utf8').split('\n'));
   const all = Object.entries(JSON.parse(gunzipSync(readFileSync(join(SST, 'synonyms.json.gz')))));
   const file = join(scratch, 'synonyms.json');
-  writeFileSync(file, JSON.stringify(Object.fromEntries(all.map(([word, list]) => [word, list.filter((each) => known.has(each))]))));
+  writeFileSync(
+    file,
+    JSON.stringify(Object.fromEntries(all.map(([word, list]) => [word, list.filter((each) => known.has(each))]))),
+  );
   const row = startTable('method', 'correct', 'not attacked', 'certified', 's per sentence');
   for (const method of METHODS) {
     const result = await run(TRANSFORMER, { method, synonyms: file, maxWords: 10, limit: 40 });
@@ -51,11 +54,12 @@ async function synonyms() {
 async function recurrent() {
   const row = startTable('network', 'eps', 'method', 'correct', 'not attacked', 'certified', 's per sentence');
   for (const model of ['lstm_32', 'gru_32']) {
-    for (const eps of [0.01, 0.02]) for (const method of ['zonotope', 'drown']) {
-      const result = await run(model, { method, eps, maxWords: 20, limit: 100 });
-      const { correct, total, unattacked, certified } = result;
-      row(model, eps, method, `${correct} of ${total}`, unattacked, certified, secondsEach(result));
-    }
+    for (const eps of [0.01, 0.02])
+      for (const method of ['zonotope', 'drown']) {
+        const result = await run(model, { method, eps, maxWords: 20, limit: 100 });
+        const { correct, total, unattacked, certified } = result;
+        row(model, eps, method, `${correct} of ${total}`, unattacked, certified, secondsEach(result));
+      }
   }
 }
 
@@ -64,7 +68,20 @@ function memory() {
   const [header, ...lines] = readFileSync(join(SST, 'test.tsv'), 'utf8').split('\n');
   const file = join(scratch, 'sentence.tsv');
   writeFileSync(file, [header, lines.find((line) => line.split(' ').length === 19)].join('\n'));
-  const common = ['certify', pathOf(TRANSFORMER), '--data', file, '--vocab', join(SST, 'vocab.txt'), '--eps', '0.001', '--device', 'cpu', '--threads', options.threads];
+  const common = [
+    'certify',
+    pathOf(TRANSFORMER),
+    '--data',
+    file,
+    '--vocab',
+    join(SST, 'vocab.txt'),
+    '--eps',
+    '0.001',
+    '--device',
+    'cpu',
+    '--threads',
+    options.threads,
+  ];
   const row = startTable('perturbed words', 'method', 'certified', 'peak MiB', 's');
   for (const [words, flags] of Object.entries({ one: ['--positions', '1'], all: [] })) {
     for (const method of METHODS) {

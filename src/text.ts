@@ -58,11 +58,16 @@ export async function certifyText(network: Source, data: string, options: TextOp
   const { maxWords = Infinity, limit = Infinity, onProgress } = options;
   const files = textFiles(data, options);
   const model = await readTextModel(network);
-  const sentences = [...(await readSentences(files.table)).entries()].filter(([, { words }]) => words.length <= maxWords).slice(0, limit);
+  const sentences = [...(await readSentences(files.table)).entries()]
+    .filter(([, { words }]) => words.length <= maxWords)
+    .slice(0, limit);
   if (sentences.length === 0) throw new InputError(`every sentence has more than ${maxWords} words`, files.table);
   const vocabulary = await Vocabulary.read(files.vocab, model.vocabulary);
   const synonymsOf = options.synonyms === undefined ? () => [] : await readSynonyms(options.synonyms);
-  const cls = options.cls ?? (vocabulary.special('start') !== undefined && hasAttention(model.graphFor(Array<number>(model.length ?? 2).fill(0))));
+  const cls =
+    options.cls ??
+    (vocabulary.special('start') !== undefined &&
+      hasAttention(model.graphFor(Array<number>(model.length ?? 2).fill(0))));
   const encoded = sentences.map(([index, sentence]) => {
     const fail = (problem: string): InputError => new InputError(problem, files.table, `line ${sentence.line}`);
     return { index, sentence, fail, ...encode(sentence, { model, vocabulary, synonymsOf, cls }, options, fail) };
@@ -72,7 +77,8 @@ export async function certifyText(network: Source, data: string, options: TextOp
   try {
     const scheduler = new Scheduler(device, Infinity, options.signal);
     const samples: SentenceResult[] = [];
-    const count = (...statuses: SentenceResult['status'][]): number => samples.filter(({ status }) => statuses.includes(status)).length;
+    const count = (...statuses: SentenceResult['status'][]): number =>
+      samples.filter(({ status }) => statuses.includes(status)).length;
     onProgress?.({ done: 0, total: encoded.length, certified: 0 });
     for (const { index, sentence, fail, ...own } of encoded) {
       await scheduler.checkpoint();
@@ -84,7 +90,8 @@ export async function certifyText(network: Source, data: string, options: TextOp
       onProgress?.({ done: samples.length, total: encoded.length, certified: count('certified') });
     }
     const correct = samples.length - count('misclassified');
-    const mean = (name: 'radius' | 'meanRadius'): number => samples.reduce((sum, sample) => sum + (sample[name] ?? 0), 0) / (correct || 1);
+    const mean = (name: 'radius' | 'meanRadius'): number =>
+      samples.reduce((sum, sample) => sum + (sample[name] ?? 0), 0) / (correct || 1);
     return {
       total: samples.length,
       correct,
@@ -115,21 +122,29 @@ interface Encoded {
   readonly choices: readonly (readonly number[])[];
 }
 
-function encode({ words }: Sentence, { model, vocabulary, synonymsOf, cls }: Encoding, options: TextOptions, fail: (problem: string) => InputError): Encoded {
+function encode(
+  { words }: Sentence,
+  { model, vocabulary, synonymsOf, cls }: Encoding,
+  options: TextOptions,
+  fail: (problem: string) => InputError,
+): Encoded {
   const special = (id: number): Map<number, string> => new Map([[id, '']]);
   const tokens = cls ? [special(vocabulary.required('start', 'the start of a sentence'))] : [];
   const open: number[] = [];
   words.forEach((word, index) => {
     const own = new Map<number, string>();
-    for (const each of [word, ...synonymsOf(word)]) if (!own.has(vocabulary.idOf(each))) own.set(vocabulary.idOf(each), each);
+    for (const each of [word, ...synonymsOf(word)])
+      if (!own.has(vocabulary.idOf(each))) own.set(vocabulary.idOf(each), each);
     const varies = options.synonyms === undefined || own.size > 1;
     if (varies && (options.positions?.includes(index + 1) ?? true)) open.push(tokens.length);
     tokens.push(own);
   });
   const { length = tokens.length } = model;
-  if (tokens.length > length) throw fail(`the sentence has ${tokens.length} tokens, but the network takes ${length}; set a limit on the words`);
+  if (tokens.length > length)
+    throw fail(`the sentence has ${tokens.length} tokens, but the network takes ${length}; set a limit on the words`);
   while (tokens.length < length) tokens.push(special(vocabulary.required('padding', 'filling up a short sentence')));
-  if (options.radius && open.length === 0) throw fail('the sentence has no word at any of the positions, so it has no radius');
+  if (options.radius && open.length === 0)
+    throw fail('the sentence has no word at any of the positions, so it has no radius');
   return { tokens, choices: choicesOf(open, options.words ?? 'all') };
 }
 
@@ -145,18 +160,32 @@ async function judge(
   const [graph, embedding] = [model.graphFor(ids), model.embed(ids)];
   const scores = evaluateGraph(graph, embedding, 'f64');
   if (scores.length < 2) throw new InputError('the network has one output, not one for each class');
-  if (label >= scores.length) throw new InputError(`the label is ${label}, but the classes are 0 to ${scores.length - 1}`);
+  if (label >= scores.length)
+    throw new InputError(`the label is ${label}, but the classes are 0 to ${scores.length - 1}`);
   const predicted = scores.reduce((best, score, index) => (score > scores[best] ? index : best), 0);
   if (predicted !== label) return { predicted, status: 'misclassified' };
 
   const { width, embeddings } = model;
   const candidates = tokens.map((own): Candidates =>
-    Array.from(own, ([id, word]) => ({ word, embedding: Float64Array.from(embeddings.subarray(id * width, (id + 1) * width)) })),
+    Array.from(own, ([id, word]) => ({
+      word,
+      embedding: Float64Array.from(embeddings.subarray(id * width, (id + 1) * width)),
+    })),
   );
-  const certifier = new SentenceCertifier(scheduler, graph, embedding, scores, { method: formMethodFor(method, graph), norm, attack, seed });
+  const certifier = new SentenceCertifier(scheduler, graph, embedding, scores, {
+    method: formMethodFor(method, graph),
+    norm,
+    attack,
+    seed,
+  });
   try {
     const threat = new Threat(certifier, candidates, choices);
-    const finding = synonyms !== undefined ? threat.amongSynonyms() : radius ? threat.radius(guess, norm) : threat.withinBalls(eps!, norm);
+    const finding =
+      synonyms !== undefined
+        ? threat.amongSynonyms()
+        : radius
+          ? threat.radius(guess, norm)
+          : threat.withinBalls(eps!, norm);
     return { predicted, ...(await finding) };
   } finally {
     certifier.dispose();
@@ -169,7 +198,8 @@ function formMethodFor(method: TextMethod, graph: Graph): FormMethod {
   return !hasAttention(graph) && graph.nodes.some(({ kind }) => kind === 'product') ? 'boxed-zonotope' : 'dual-baf';
 }
 
-const hasAttention = ({ nodes, output }: Graph): boolean => nodes.some(({ kind }, index) => kind === 'softmax' && index !== output);
+const hasAttention = ({ nodes, output }: Graph): boolean =>
+  nodes.some(({ kind }, index) => kind === 'softmax' && index !== output);
 
 function isFolder(path: string): boolean {
   try {

@@ -34,18 +34,29 @@ export async function takesTokens(network: string): Promise<boolean> {
 export async function certifyTextCommand(network: string, flags: TextFlags): Promise<void> {
   const stray = IMAGE_FLAGS.find((name) => name in flags);
   if (stray) throw new InputError(`--${stray} does not apply to a text model`);
-  const inputs = [network, ...Object.values(textFiles(flags.data, flags)), ...(flags.synonyms === undefined ? [] : [flags.synonyms])];
+  const inputs = [
+    network,
+    ...Object.values(textFiles(flags.data, flags)),
+    ...(flags.synonyms === undefined ? [] : [flags.synonyms]),
+  ];
   refuseOverwrite(inputs, [flags.samples]);
   await interruptible(async (signal) => {
     const file = flags.samples === undefined ? undefined : new AtomicFile(flags.samples);
-    const bar = new SingleBar({ format: '{bar} {value}/{total} sentences, {certified} certified', clearOnComplete: true });
+    const bar = new SingleBar({
+      format: '{bar} {value}/{total} sentences, {certified} certified',
+      clearOnComplete: true,
+    });
     const onProgress: TextOptions['onProgress'] = ({ done, total, certified }) =>
       done === 0 ? bar.start(total, 0, { certified }) : bar.update(done, { certified });
     try {
       const result = await certifyText(network, flags.data, { ...flags, signal, onProgress }).finally(() => bar.stop());
       const { samples, ...totals } = result;
       print(flags, totals, describe(result));
-      const findings = flags.radius ? ['radius', 'meanRadius'] : flags.synonyms === undefined ? ['margin'] : ['margin', 'substitution'];
+      const findings = flags.radius
+        ? ['radius', 'meanRadius']
+        : flags.synonyms === undefined
+          ? ['margin']
+          : ['margin', 'substitution'];
       const columns = ['index', 'sentence', 'label', 'predicted', 'status', ...findings];
       const rows = samples.map((sample) => ({ ...sample, substitution: sample.substitution?.join(' ') }));
       file?.write(stringify(rows, { header: true, columns, cast: { string: asText } }));
@@ -61,11 +72,16 @@ const asText = (value: string): string => value.replace(/^[=+\-@]/, "'$&");
 
 function describe(result: TextResult): string[] {
   const { total, correct, certified, unattacked, meanRadius, meanChoiceRadius, cls, seconds, deviceName } = result;
-  const share = (name: string, count: number): string[] => [name, `${((100 * count) / total).toFixed(2)}%`, `${count} of ${total}`];
+  const share = (name: string, count: number): string[] => [
+    name,
+    `${((100 * count) / total).toFixed(2)}%`,
+    `${count} of ${total}`,
+  ];
   const rows = [share('correct', correct)];
   if (unattacked !== undefined) rows.push(share('not attacked', unattacked));
   if (meanRadius === undefined) rows.push(share('certified', certified));
   else rows.push(['mean radius', meanRadius.toPrecision(4), `over the ${correct} correct, each at its weakest words`]);
-  if (meanChoiceRadius !== meanRadius) rows.push(['', meanChoiceRadius!.toPrecision(4), 'over all their choices of words']);
+  if (meanChoiceRadius !== meanRadius)
+    rows.push(['', meanChoiceRadius!.toPrecision(4), 'over all their choices of words']);
   return [...table(rows), `${cls ? 'with' : 'without'} [CLS], ${seconds.toFixed(2)} s, ${deviceName}`];
 }

@@ -28,8 +28,18 @@ interface Shape {
 }
 
 const logisticSlope = (z: number): number => sigmoid(z) * sigmoid(-z);
-const dipping = (left: number, right: number, slope: Shape['slope']): Shape => ({ slope, knots: [left, right], bends: [-1, 1, -1] });
-const bowed = (bend: number, slope: Shape['slope'], isDefined?: Shape['isDefined']): Shape => ({ slope, knots: [], bends: [bend], isRelative: true, isDefined });
+const dipping = (left: number, right: number, slope: Shape['slope']): Shape => ({
+  slope,
+  knots: [left, right],
+  bends: [-1, 1, -1],
+});
+const bowed = (bend: number, slope: Shape['slope'], isDefined?: Shape['isDefined']): Shape => ({
+  slope,
+  knots: [],
+  bends: [bend],
+  isRelative: true,
+  isDefined,
+});
 
 const SHAPES: Readonly<Record<ArcName, Shape>> = {
   elu: { slope: (z, alpha) => (z > 0 ? 1 : alpha * Math.exp(z)), knots: [0], bends: [1, 0] },
@@ -37,8 +47,16 @@ const SHAPES: Readonly<Record<ArcName, Shape>> = {
   sigmoid: { slope: logisticSlope, knots: [0], bends: [1, -1] },
   tanh: { slope: (z) => 4 * logisticSlope(2 * z), knots: [0], bends: [1, -1] },
   swish: dipping(-2.3993572805154675, 2.3993572805154675, (z) => sigmoid(z) + z * logisticSlope(z)),
-  mish: dipping(-2.256376396360793, 1.4905711794854284, (z) => Math.tanh(softplus(z)) + z * 4 * logisticSlope(2 * softplus(z)) * sigmoid(z)),
-  gelu: dipping(-Math.SQRT2, Math.SQRT2, (z) => erfc(-z * Math.SQRT1_2) / 2 + (z * Math.exp((-z * z) / 2)) / Math.sqrt(2 * Math.PI)),
+  mish: dipping(
+    -2.256376396360793,
+    1.4905711794854284,
+    (z) => Math.tanh(softplus(z)) + z * 4 * logisticSlope(2 * softplus(z)) * sigmoid(z),
+  ),
+  gelu: dipping(
+    -Math.SQRT2,
+    Math.SQRT2,
+    (z) => erfc(-z * Math.SQRT1_2) / 2 + (z * Math.exp((-z * z) / 2)) / Math.sqrt(2 * Math.PI),
+  ),
   geluTanh: dipping(-1.4185040087908283, 1.4185040087908283, (z) => {
     const { scale, cubic } = GELU_TANH;
     const inner = 2 * scale * z * (1 + cubic * z * z);
@@ -47,9 +65,25 @@ const SHAPES: Readonly<Record<ArcName, Shape>> = {
   identity: bowed(0, () => 1),
   square: bowed(1, (z) => 2 * z),
   exp: bowed(1, Math.exp, (_, upper) => upper < 60),
-  log: bowed(-1, (z) => 1 / z, (lower) => lower > 1 / LARGEST),
-  sqrt: bowed(-1, (z) => 0.5 / Math.sqrt(z), (lower) => lower >= 0),
-  reciprocal: { ...bowed(0, (z) => -1 / (z * z), (lower, upper) => Math.max(lower, -upper) > 1 / LARGEST), knots: [0], bends: [-1, 1] },
+  log: bowed(
+    -1,
+    (z) => 1 / z,
+    (lower) => lower > 1 / LARGEST,
+  ),
+  sqrt: bowed(
+    -1,
+    (z) => 0.5 / Math.sqrt(z),
+    (lower) => lower >= 0,
+  ),
+  reciprocal: {
+    ...bowed(
+      0,
+      (z) => -1 / (z * z),
+      (lower, upper) => Math.max(lower, -upper) > 1 / LARGEST,
+    ),
+    knots: [0],
+    bends: [-1, 1],
+  },
   // The knots of these three depend on the range.
   sin: { slope: Math.cos, knots: [], bends: [] },
   sign: bowed(0, () => 0),
@@ -88,7 +122,8 @@ export class Arc {
   /** At most g(z) − slope × z throughout the range, for any slope; −Infinity if f is not defined on all of it. */
   intercept(slope: number): number {
     const { name, lower, upper } = this;
-    const isDefined = Math.max(-lower, upper, Math.abs(slope)) < LARGEST && (this.shape.isDefined?.(lower, upper) ?? true);
+    const isDefined =
+      Math.max(-lower, upper, Math.abs(slope)) < LARGEST && (this.shape.isDefined?.(lower, upper) ?? true);
     if (!isDefined) return -Infinity;
     if (name === 'identity' || name === 'sign' || name === 'floor') return this.overCorners(slope);
     if (name === 'sin' && (upper - lower > SINE.widest || Math.max(-lower, upper) > SINE.farthest)) {
@@ -102,7 +137,8 @@ export class Arc {
       const isConvex = this.side * bend > 0 && from < to;
       least = Math.min(least, isConvex ? this.overConvex(slope, from, to) : this.overConcave(slope, from, to));
     });
-    if (slope === 0 && this.side > 0 && (name === 'square' || name === 'exp' || name === 'sqrt')) return Math.max(least, 0);
+    if (slope === 0 && this.side > 0 && (name === 'square' || name === 'exp' || name === 'sqrt'))
+      return Math.max(least, 0);
     return least - (name === 'hardSwish' || name === 'geluTanh' ? CURVE_ABSOLUTE_ERROR : 0);
   }
 
@@ -119,14 +155,19 @@ export class Arc {
     if (this.name === 'identity' && slope === this.side) return 0;
     if (this.name === 'floor' && Math.max(-this.lower, this.upper) > 2 ** 52) return -Infinity;
     const ends = [this.lower, this.upper].map((at) => ({ at, values: [this.value(at)] }));
-    const heights = [...ends, ...this.jumps()].flatMap(({ at, values }) => values.map((value) => (slope === 0 ? value : this.below(at, value, slope))));
+    const heights = [...ends, ...this.jumps()].flatMap(({ at, values }) =>
+      values.map((value) => (slope === 0 ? value : this.below(at, value, slope))),
+    );
     return Math.min(...heights);
   }
 
   private halfTurns(): Pick<Shape, 'knots' | 'bends'> {
     const first = Math.floor(this.lower / Math.PI) - 1;
     const turns = Array.from({ length: Math.ceil(this.upper / Math.PI) + 2 - first }, (_, index) => first + index);
-    return { knots: turns.slice(1).map((turn) => turn * Math.PI), bends: turns.map((turn) => (turn % 2 === 0 ? -1 : 1)) };
+    return {
+      knots: turns.slice(1).map((turn) => turn * Math.PI),
+      bends: turns.map((turn) => (turn % 2 === 0 ? -1 : 1)),
+    };
   }
 
   private overConcave(slope: number, from: number, to: number): number {
@@ -140,7 +181,11 @@ export class Arc {
     if (fall >= 0) high = low;
     else if (rise <= 0) low = high;
     for (let step = 0; step < BISECTIONS && low < high; step++) {
-      if ((rise - fall) * (high - low) < 2 ** -28 * Math.abs(slope) * Math.min(Math.abs(low), Math.abs(high)) + 2 ** -60) break;
+      if (
+        (rise - fall) * (high - low) <
+        2 ** -28 * Math.abs(slope) * Math.min(Math.abs(low), Math.abs(high)) + 2 ** -60
+      )
+        break;
       const middle = (low + high) / 2;
       const excess = this.slope(middle) - slope;
       if (excess < 0) [low, fall] = [middle, excess];

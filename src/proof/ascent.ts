@@ -9,16 +9,25 @@ const STEPS = 60;
 const OVERSHOOT = 1.5;
 
 /** A lower bound on the objective, raised by gradient ascent on the curves' alphas if it is not above `goal`. */
-export function boundToward(goal: number, exact: ExactBounds, objective: Objective, limits: Limits, given: Duals): number {
+export function boundToward(
+  goal: number,
+  exact: ExactBounds,
+  objective: Objective,
+  limits: Limits,
+  given: Duals,
+): number {
   let linear = exact.linearBound(objective, limits, given);
   let bound = minimumOf(linear, limits);
   if (bound > goal || !exact.network.hasCurves) return bound;
   const duals = { ...given, slopes: given.slopes.slice(), coefficients: given.coefficients?.slice() };
   let best = bound;
   for (let step = 0; step < STEPS && bound <= goal; step++) {
-    const corner = linear.coefficients.map((coefficient, input) => (coefficient > 0 ? limits.lower : limits.upper)[input]);
+    const corner = linear.coefficients.map(
+      (coefficient, input) => (coefficient > 0 ? limits.lower : limits.upper)[input],
+    );
     const moves = gradientAt(corner, exact, objective, limits, duals);
-    const rate = (OVERSHOOT * (goal - bound) + linear.error) / moves.reduce((sum, { gradient }) => sum + gradient ** 2, 0);
+    const rate =
+      (OVERSHOOT * (goal - bound) + linear.error) / moves.reduce((sum, { gradient }) => sum + gradient ** 2, 0);
     if (!Number.isFinite(rate)) break;
     for (const { neuron, alpha, gradient } of moves) {
       duals.slopes[neuron] = Math.min(Math.max(alpha + rate * gradient, 0), 1);
@@ -38,7 +47,13 @@ interface Move {
 }
 
 /** Takes the bound's minimiser forward along the lines of the last `linearBound`. Alphas that cannot move are left out. */
-function gradientAt(corner: Float64Array, exact: ExactBounds, objective: Objective, limits: Limits, duals: Duals): Move[] {
+function gradientAt(
+  corner: Float64Array,
+  exact: ExactBounds,
+  objective: Objective,
+  limits: Limits,
+  duals: Duals,
+): Move[] {
   const { network, pulls, relaxations } = exact;
   const { lower, upper } = limits;
   const values = new Float64Array(network.neurons);
@@ -51,7 +66,8 @@ function gradientAt(corner: Float64Array, exact: ExactBounds, objective: Objecti
     const { units, curve, bias } = network.layers[layer];
     const [start, reader] = [network.starts[layer], network.rows(layer)];
     bias.forEach((sum, row) => {
-      for (let entry = reader.read(row) - 1; entry >= 0; entry--) sum += reader.weights[entry] * values[reader.columns[entry]];
+      for (let entry = reader.read(row) - 1; entry >= 0; entry--)
+        sum += reader.weights[entry] * values[reader.columns[entry]];
       values[start + row] = sum;
     });
     for (let neuron = start; neuron < start + units; neuron++) {
@@ -65,7 +81,11 @@ function gradientAt(corner: Float64Array, exact: ExactBounds, objective: Objecti
         const { x, y, alpha } = tangentPoint(limits, neuron, other, pull, alphaOf(duals, neuron));
         const [xWidth, yWidth] = [upper[neuron] - lower[neuron], upper[other] - lower[other]];
         values[neuron] = y * z + x * values[other] - x * y - side * alpha * (1 - alpha) * xWidth * yWidth;
-        note(neuron, alpha, pull * (side * yWidth * (z - x) + xWidth * (values[other] - y) - side * (1 - 2 * alpha) * xWidth * yWidth));
+        note(
+          neuron,
+          alpha,
+          pull * (side * yWidth * (z - x) + xWidth * (values[other] - y) - side * (1 - 2 * alpha) * xWidth * yWidth),
+        );
       } else {
         const line = relaxations.sidesOf(layer, neuron, limits)[pull < 0 ? 1 : 0].line(alphaOf(duals, neuron));
         values[neuron] = side * (line.slope * z + line.intercept);

@@ -88,7 +88,10 @@ export class ProofChecker {
         this.open.set(step.node, { clause: node.clause, limits });
       } else if (step.kind === 'split') {
         const { neuron, value } = step;
-        insist(neuron < region.limits.lower.length && Number.isFinite(value), `node ${step.node} is split at no real place`);
+        insist(
+          neuron < region.limits.lower.length && Number.isFinite(value),
+          `node ${step.node} is split at no real place`,
+        );
         for (const side of ['upper', 'lower'] as const) {
           this.open.set(++this.nodes, { ...node, cut: { neuron, side, value, earlier: node.cut } });
         }
@@ -166,7 +169,8 @@ export class ProofChecker {
       const duals =
         at === undefined ? adaptive : dualsOf(neurons, basis, { slopes: step.slopes.subarray(at, at + basis.length) });
       const claimed = sign * step.limits[limit];
-      if (boundToward(claimed, exact, { neurons: [neuron], coefficients: [sign] }, limits, duals) >= claimed) return true;
+      if (boundToward(claimed, exact, { neurons: [neuron], coefficients: [sign] }, limits, duals) >= claimed)
+        return true;
       return isEmpty(limits);
     };
 
@@ -220,7 +224,13 @@ function limitsOf({ limits, cut }: Pick<Node, 'limits' | 'cut'>): Limits {
 }
 
 /** Narrows the box in `limits` to `box`, if the bound is positive on every slab that this removes. */
-function clip(exact: ExactBounds, { objective, duals }: Lagrangian, limits: Limits, box: Record<keyof Limits, Float32Array>, node: number): void {
+function clip(
+  exact: ExactBounds,
+  { objective, duals }: Lagrangian,
+  limits: Limits,
+  box: Record<keyof Limits, Float32Array>,
+  node: number,
+): void {
   const bound = exact.linearBound(objective, limits, duals);
   const inputs = bound.coefficients.length;
   insist(box.lower.length === inputs && box.upper.length === inputs, `node ${node} is clipped to a malformed box`);

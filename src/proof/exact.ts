@@ -102,7 +102,9 @@ export class ExactBounds {
     for (let layer = top - 1; layer >= 0; layer--) {
       const { size: rows, units, curve } = network.layers[layer];
       if (curve) {
-        const bent = isProduct(network.layers[layer]) ? this.relaxProducts(layer, limits, duals) : this.relaxCurves(layer, limits, duals);
+        const bent = isProduct(network.layers[layer])
+          ? this.relaxProducts(layer, limits, duals)
+          : this.relaxCurves(layer, limits, duals);
         largest = Math.max(largest, bent);
         continue;
       }
@@ -170,7 +172,12 @@ export class ExactBounds {
       const pull = pulls[neuron];
       const point = tangentPoint(limits, neuron, neuron + units, pull, alphaOf(duals, neuron));
       const [onX, onY] = [pull * point.y, pull * point.x];
-      const [a, b, c, d] = [limits.lower[neuron], limits.upper[neuron], limits.lower[neuron + units], limits.upper[neuron + units]];
+      const [a, b, c, d] = [
+        limits.lower[neuron],
+        limits.upper[neuron],
+        limits.lower[neuron + units],
+        limits.upper[neuron + units],
+      ];
       const rest = (x: number, y: number): number => pull * x * y - onX * x - onY * y;
       const [xSize, ySize] = [Math.max(Math.abs(a), Math.abs(b)), Math.max(Math.abs(c), Math.abs(d))];
       sums[CONSTANT] += Math.min(rest(a, c), rest(a, d), rest(b, c), rest(b, d));

@@ -104,7 +104,13 @@ export class Relaxations {
 }
 
 /** The point at which a product's plane is tangent: alpha moves it along the diagonal that `pull` needs. */
-export function tangentPoint({ lower, upper }: Limits, x: number, y: number, pull: number, given: number): { x: number; y: number; alpha: number } {
+export function tangentPoint(
+  { lower, upper }: Limits,
+  x: number,
+  y: number,
+  pull: number,
+  given: number,
+): { x: number; y: number; alpha: number } {
   const alpha = given >= 0 ? Math.min(given, 1) : 0.5;
   const along = (neuron: number, share: number): number => lower[neuron] + share * (upper[neuron] - lower[neuron]);
   return { x: along(x, alpha), y: along(y, pull < 0 ? 1 - alpha : alpha), alpha };

@@ -62,7 +62,9 @@ export class FormBounder {
     }
     this.floors = this.unknown.slice();
     layers.forEach(({ floors }, layer) =>
-      floors?.forEach((floor, row) => (this.floors[RANGE_FIELDS * (starts[layer] + row)] = Math.max(-CAP, 0 - roundUp(-floor)))),
+      floors?.forEach(
+        (floor, row) => (this.floors[RANGE_FIELDS * (starts[layer] + row)] = Math.max(-CAP, 0 - roundUp(-floor))),
+      ),
     );
   }
 
@@ -113,7 +115,8 @@ export class FormBounder {
       const formed = layout.plan.steps.has(layer) ? sets : [];
       if (weights.network.layers[layer].size === 0) continue;
       // The lines of elementary functions are made parallel afterwards.
-      const shaping = !layout.paired && familyOf(weights.network.layers[layer]).family === 'curve' ? 'parallel' : 'free';
+      const shaping =
+        !layout.paired && familyOf(weights.network.layers[layer]).family === 'curve' ? 'parallel' : 'free';
       stages.push(
         method === 'zonotope' ? [] : ranges.enclose(layer),
         ...formed.flatMap((forms) => forms.enter(layer)),
@@ -128,7 +131,9 @@ export class FormBounder {
     // The radius may stand for a decimal, which is a little larger.
     const sizes = Float32Array.from(radii, (radius) => roundUp(radius * (1 + 2 ** -50)));
     const around = (share: number): Float32Array => {
-      const pads = centre.map((value, input) => share * sizes[input] * (1 + 2 ** -40) + 2 ** -50 * Math.abs(value) + 2 ** -40);
+      const pads = centre.map(
+        (value, input) => share * sizes[input] * (1 + 2 ** -40) + 2 ** -50 * Math.abs(value) + 2 ** -40,
+      );
       const { lower, upper } = roundOutward({
         lower: centre.map((value, input) => value - pads[input]),
         upper: centre.map((value, input) => value + pads[input]),

@@ -40,7 +40,8 @@ export class Forms {
     this.wordBlocks = groupsFor(noise.width);
     this.lanes = Math.max(noise.words, 1) * this.wordBlocks * LANES;
     const blocks = groupsFor(network.layers.reduce((sum, layer) => sum + this.symbolsOf(layer), this.lanes));
-    if (blocks + noise.words > MAX_LOOP_STEPS) throw new OutOfRange(`the bounds need over ${MAX_LOOP_STEPS * LANES} symbols`);
+    if (blocks + noise.words > MAX_LOOP_STEPS)
+      throw new OutOfRange(`the bounds need over ${MAX_LOOP_STEPS * LANES} symbols`);
     this.offsets = new Ranges(workspace, weights, { boxes: 1 });
     this.spreads = workspace.buffer(4 * network.neurons);
     this.symbols = workspace.buffer(8 * network.inputs);
@@ -85,7 +86,12 @@ export class Forms {
     const slots = groupsFor(this.lanes);
     const matrix = layout.matrices.get(layer);
     const apply = (arena: DeviceBuffer): Dispatch[] =>
-      matrix!.apply(weights.device, workspace, { arena, blocks: buffers.blocks, neurons: plan.rows, slots }, arena === buffers.radii);
+      matrix!.apply(
+        weights.device,
+        workspace,
+        { arena, blocks: buffers.blocks, neurons: plan.rows, slots },
+        arena === buffers.radii,
+      );
     const forms = matrix
       ? [[...this.offsets.enclose(layer), ...apply(buffers.middles), ...(paired ? apply(buffers.radii) : [])]]
       : layout.substitutions.record(workspace, layer, { ...buffers, rows: plan.rows, slots });
@@ -123,7 +129,11 @@ export class Forms {
     return this.layout.paired || curve?.name === 'identity' ? 0 : units;
   }
 
-  private record(name: string, layer: number, settings: { items: number } & Record<string, number | DeviceBuffer | undefined>): Dispatch {
+  private record(
+    name: string,
+    layer: number,
+    settings: { items: number } & Record<string, number | DeviceBuffer | undefined>,
+  ): Dispatch {
     const { weights, plan, paired, formError } = this.layout;
     const { layers, starts, unitStarts } = weights.network;
     const flags = { PAIRED: paired, PRODUCT: isProduct(layers[layer]), CURVE: layers[layer].curve !== undefined };

@@ -26,7 +26,11 @@ export class Matrix {
     });
     this.longestRow = longestRow;
     this.passes = passes;
-    this.buffers = { tiles: workspace.buffer(tiles), columns: workspace.buffer(columns), weights: workspace.buffer(weights) };
+    this.buffers = {
+      tiles: workspace.buffer(tiles),
+      columns: workspace.buffer(columns),
+      weights: workspace.buffer(weights),
+    };
     if (withMagnitudes) this.magnitudes = workspace.buffer(weights.map(Math.abs));
   }
 

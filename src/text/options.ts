@@ -32,7 +32,11 @@ export interface TextOptions extends DeviceOptions {
   readonly attack?: boolean;
   readonly seed?: number;
   /** Called before the first sentence and after each. */
-  readonly onProgress?: (progress: { readonly done: number; readonly total: number; readonly certified: number }) => void;
+  readonly onProgress?: (progress: {
+    readonly done: number;
+    readonly total: number;
+    readonly certified: number;
+  }) => void;
 }
 
 export function checkTextOptions(options: TextOptions): void {
@@ -44,13 +48,18 @@ export function checkTextOptions(options: TextOptions): void {
     .oneOf('split', ['test', 'train'])
     .distance('eps')
     .that('words', 'a whole number from 1, or all', (words) => words === 'all' || isCount(words))
-    .that('positions', 'a list of whole numbers from 1', (list) => Array.isArray(list) && list.length > 0 && list.every(isCount))
+    .that(
+      'positions',
+      'a list of whole numbers from 1',
+      (list) => Array.isArray(list) && list.length > 0 && list.every(isCount),
+    )
     .wholeNumber('maxWords', 1, 2 ** 20)
     .wholeNumber('limit', 1, 2 ** 32)
     .wholeNumber('seed', 0, 2 ** 32 - 1);
   for (const name of ['synonyms', 'vocab'] as const) check.that(name, 'a path', (path) => typeof path === 'string');
   if (options.synonyms !== undefined) {
-    for (const name of ['eps', 'norm', 'radius'] as const) check.that(name, 'left out with synonyms', (value) => value === false);
+    for (const name of ['eps', 'norm', 'radius'] as const)
+      check.that(name, 'left out with synonyms', (value) => value === false);
   } else if (options.eps === undefined && !options.radius) {
     throw new InputError('give eps, or ask for the radius, or give synonyms');
   }

@@ -37,7 +37,10 @@ export function hullOf(choices: readonly (readonly Float64Array[])[]): Perturbat
 }
 
 /** The point, with each token drawn toward its centre as far as it takes to lie inside. */
-export function pulledInto({ norm, width, positions, centre, radii }: Perturbation, point: ArrayLike<number>): Float64Array {
+export function pulledInto(
+  { norm, width, positions, centre, radii }: Perturbation,
+  point: ArrayLike<number>,
+): Float64Array {
   const inside = centre.slice();
   for (const position of positions) {
     const first = position * width;

@@ -29,11 +29,16 @@ export function prune(network: LayeredNetwork): LayeredNetwork {
   return new LayeredNetwork(
     layers.map(({ units, curve, terms, bias, biasError, floors }, layer): Layer => {
       const rows = kept[layer];
-      const pick = (values: Float64Array): Float64Array => new Float64Array(rows.length).map((_, at) => values[rows[at]]);
+      const pick = (values: Float64Array): Float64Array =>
+        new Float64Array(rows.length).map((_, at) => values[rows[at]]);
       return {
         size: rows.length,
         units: rows.filter((row) => row < units).length,
-        curve: curve && { ...curve, factors: curve.factors && pick(curve.factors), bends: curve.bends && pick(curve.bends) },
+        curve: curve && {
+          ...curve,
+          factors: curve.factors && pick(curve.factors),
+          bends: curve.bends && pick(curve.bends),
+        },
         terms: terms
           .map(({ source, map }) => ({
             source,

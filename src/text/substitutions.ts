@@ -84,7 +84,9 @@ export class Substitutions {
     const visits = [...readers, ...step.stops].map((layer): Visit => {
       const isStop = step.stops.includes(layer);
       const inner = layers[layer].units > 0 ? Kind.units : Kind.linear;
-      const fanOut = isStop ? 0 : Math.max(0, ...layers[layer].terms.map(({ source }) => gathers.get(source)!.longestRow));
+      const fanOut = isStop
+        ? 0
+        : Math.max(0, ...layers[layer].terms.map(({ source }) => gathers.get(source)!.longestRow));
       const settings = {
         kind: layer === step.layer ? Kind.targets : isStop ? Kind.stored : inner,
         members: workspace.buffer(packLists(rowsOf.get(layer)!)),

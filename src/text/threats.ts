@@ -26,7 +26,9 @@ export function choicesOf(positions: readonly number[], count: number | 'all'): 
   const choices: number[][] = [];
   const extend = (chosen: number[], from: number): void => {
     if (chosen.length === count && choices.push(chosen) > MAX_CHOICES) {
-      throw new InputError(`there are over ${MAX_CHOICES} ways to choose ${count} of ${positions.length} words; give positions`);
+      throw new InputError(
+        `there are over ${MAX_CHOICES} ways to choose ${count} of ${positions.length} words; give positions`,
+      );
     }
     for (let next = from; chosen.length < count && positions.length - next >= count - chosen.length; next++) {
       extend([...chosen, positions[next]], next + 1);
@@ -61,7 +63,10 @@ export class Threat {
         const picks = allowed(positions).map((own, position) => {
           // The signs of the point's move are those of the gradient.
           const gain = ({ embedding }: Candidates[number]): number =>
-            embedding.reduce((sum, value, at) => sum + value * Math.sign(point[position * width + at] - centre[position * width + at]), 0);
+            embedding.reduce(
+              (sum, value, at) => sum + value * Math.sign(point[position * width + at] - centre[position * width + at]),
+              0,
+            );
           return own.reduce((best, each) => (gain(each) > gain(best) ? each : best));
         });
         const errs = this.certifier.errsAt(Float64Array.from(picks.flatMap(({ embedding }) => [...embedding])));
@@ -100,12 +105,19 @@ export class Threat {
 
   private async attack(perturbation: Perturbation, isCertified: boolean): Promise<Float64Array | undefined> {
     const point = await this.certifier.worstPoint(perturbation);
-    if (point && isCertified && this.certifier.errsAt(point)) throw new Error('the attack succeeded inside a certified region');
+    if (point && isCertified && this.certifier.errsAt(point))
+      throw new Error('the attack succeeded inside a certified region');
     return point;
   }
 
   private balls(choice: readonly number[], radius: number, norm: TextOptions['norm'] = 'inf'): Perturbation {
     const own = this.candidates.map(([{ embedding }]) => embedding);
-    return ballsAround(Float64Array.from(own.flatMap((embedding) => [...embedding])), own[0].length, choice, radius, norm);
+    return ballsAround(
+      Float64Array.from(own.flatMap((embedding) => [...embedding])),
+      own[0].length,
+      choice,
+      radius,
+      norm,
+    );
   }
 }

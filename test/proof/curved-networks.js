@@ -11,7 +11,9 @@ const positive = (mixed) => apply('Add', [apply('Pow', [mixed(), scalar(2)]), sc
 /** Each makes a layer from `mixed()`, a new random affine function of the layer before. */
 export const LAYERS = {
   ...Object.fromEntries(
-    ['Relu', 'Sigmoid', 'Tanh', 'Selu', 'Mish', 'HardSwish', 'Gelu', 'Sin', 'Cos', 'Sign', 'Floor', 'Softmax'].map((op) => [op, unary(op)]),
+    ['Relu', 'Sigmoid', 'Tanh', 'Selu', 'Mish', 'HardSwish', 'Gelu', 'Sin', 'Cos', 'Sign', 'Floor', 'Softmax'].map(
+      (op) => [op, unary(op)],
+    ),
   ),
   geluTanh: unary('Gelu', { approximate: 'tanh' }),
   swish: (mixed, z = mixed()) => apply('Mul', [z, apply('Sigmoid', [z])]),
@@ -36,7 +38,9 @@ export async function curvedNetwork(seed, names, fixed = false) {
   const graph = await readOnnx(onnx);
   const box = { lower: [-1, fixed ? 0.25 : -1], upper: [1, fixed ? 0.25 : 1] };
   const outputs = Array.from({ length: 17 * 17 }, (_, cell) => {
-    const point = [cell % 17, Math.floor(cell / 17)].map((step, at) => box.lower[at] + ((box.upper[at] - box.lower[at]) * step) / 16);
+    const point = [cell % 17, Math.floor(cell / 17)].map(
+      (step, at) => box.lower[at] + ((box.upper[at] - box.lower[at]) * step) / 16,
+    );
     return evaluateGraph(graph, point, 'f64')[0];
   });
   const atMost = (threshold) => propertyOf({ box, outputs: [0] }, outputAtMost(0, threshold));

@@ -29,7 +29,8 @@ const OUTSIDE = {
   sqrt: (lower) => lower < 0,
   reciprocal: (lower, upper) => lower <= 0 && upper >= 0,
 };
-const NAMES = 'elu hardSwish sigmoid tanh swish mish gelu geluTanh identity square exp log sqrt reciprocal sin sign floor';
+const NAMES =
+  'elu hardSwish sigmoid tanh swish mish gelu geluTanh identity square exp log sqrt reciprocal sin sign floor';
 
 /** The least of `gap` on a grid, and then on finer ones around its best point. */
 function leastOf(gap, lower, upper) {
@@ -39,7 +40,8 @@ function leastOf(gap, lower, upper) {
   };
   for (let step = -20; step <= 20; step++) [step / 4, step - 1e-9, step + 1e-9].forEach(visit);
   for (let step = 0; step <= 32; step++) visit(step === 32 ? upper : lower + ((upper - lower) * step) / 32);
-  for (let reach = (upper - lower) / 32, round = 0; round < 24; round++, reach /= 2) [best - reach, best + reach].forEach(visit);
+  for (let reach = (upper - lower) / 32, round = 0; round < 24; round++, reach /= 2)
+    [best - reach, best + reach].forEach(visit);
   return least;
 }
 
@@ -66,7 +68,10 @@ t.test("each operator's proof holds, but not for a property with a counterexampl
   const strategies = [{ branching: 'input' }, { branching: 'fsb' }, { branching: 'fsb', bounding: 'supergradient' }];
   for (const [index, name] of Object.keys(LAYERS).entries()) {
     const { onnx, least, atMost } = await curvedNetwork(index, [name, index % 2 ? 'Tanh' : 'Relu'], index % 5 === 1);
-    const { verdict, steps } = await prove(cpu, onnx, atMost(least - 0.1), { ...strategies[index % 3], maxSteps: 2000 });
+    const { verdict, steps } = await prove(cpu, onnx, atMost(least - 0.1), {
+      ...strategies[index % 3],
+      maxSteps: 2000,
+    });
     const holds = async (threshold) => (await checkSteps(onnx, atMost(threshold), steps)).valid;
     t.same([verdict, await holds(least - 0.1), await holds(least + 1e-6)], ['unsat', true, false], name);
   }
@@ -74,18 +79,27 @@ t.test("each operator's proof holds, but not for a property with a counterexampl
 
 t.test('no alphas or multipliers give a false bound, and the ascent finds alphas as good as any tried', async (t) => {
   const random = seededRandom(4);
-  for (const names of [['Sin', 'product'], ['Sign', 'Mish'], ['quotient', 'Floor']]) {
+  for (const names of [
+    ['Sin', 'product'],
+    ['Sign', 'Mish'],
+    ['quotient', 'Floor'],
+  ]) {
     const { onnx, least, atMost } = await curvedNetwork(3, names);
     const { network } = await readProblem(onnx, atMost(0));
     const exact = new ExactBounds(network);
-    const [lower, upper] = [-1, 1].map((side) => new Float64Array(network.neurons).fill(side * Infinity).fill(side, 0, 2));
+    const [lower, upper] = [-1, 1].map((side) =>
+      new Float64Array(network.neurons).fill(side * Infinity).fill(side, 0, 2),
+    );
     const limits = { lower, upper };
     for (let layer = 1; layer <= network.last; layer++) exact.enclose(layer, limits);
     const objective = { neurons: [network.neurons - 1], coefficients: [1] };
     const adaptive = dualsOf(network.neurons, [], {});
     const boundWith = (duals) => minimumOf(exact.linearBound(objective, limits, { ...adaptive, ...duals }), limits);
     const bounds = sequence(200).map((trial) =>
-      boundWith({ slopes: random.floats(network.neurons, 0, 1.1), ...(trial % 2 && { multipliers: random.floats(network.neurons, -0.1, 0.1) }) }),
+      boundWith({
+        slopes: random.floats(network.neurons, 0, 1.1),
+        ...(trial % 2 && { multipliers: random.floats(network.neurons, -0.1, 0.1) }),
+      }),
     );
     const goal = Math.max(...bounds.filter((_, trial) => trial % 2 === 0), boundWith({}) + 1e-3);
     t.ok(bounds.every((bound) => bound < least));
@@ -118,8 +132,14 @@ for (const name of ['input', 'unit']) {
     const leaf = steps.findLast(({ kind }) => kind === 'refute');
     for (const [tampered, reason] of [
       [withEach('tighten', ({ limits }) => ({ limits: limits.map((_, at) => limits[at & ~1]) })), /do not follow/],
-      [withEach('tighten', ({ limits }) => ({ limits: limits.map((limit, at) => (at % 2 ? limit : NaN)) })), /do not follow/],
-      [withEach('tighten', ({ limits }) => ({ limits: limits.map((_, at) => (at % 2 ? 1e3 : -1e3)) })), /do not follow|not refuted|clipped/],
+      [
+        withEach('tighten', ({ limits }) => ({ limits: limits.map((limit, at) => (at % 2 ? limit : NaN)) })),
+        /do not follow/,
+      ],
+      [
+        withEach('tighten', ({ limits }) => ({ limits: limits.map((_, at) => (at % 2 ? 1e3 : -1e3)) })),
+        /do not follow|not refuted|clipped/,
+      ],
       [[...steps.slice(0, split), { ...leaf, node: steps[split].node }, { kind: 'end' }], /not refuted/],
       [steps.filter((step) => step !== leaf), /neither refuted nor split/],
     ]) {

@@ -13,18 +13,30 @@ import { twinOutputs } from '../text/twin.js';
 const [TOKENS, WIDTH, PRODUCTS] = [3, 9, 7];
 const random = seededRandom(5);
 
-const dense = (rows, columns) => new DenseMap(rows, columns, random.floats(rows * columns).map((weight) => (2 * weight) / Math.sqrt(columns)));
+const dense = (rows, columns) =>
+  new DenseMap(
+    rows,
+    columns,
+    random.floats(rows * columns).map((weight) => (2 * weight) / Math.sqrt(columns)),
+  );
 function tokenWise(to, from) {
   const rows = sequence(TOKENS * to);
   const columns = rows.flatMap((row) => sequence(from, from * Math.floor(row / to)));
   const starts = Int32Array.from(sequence(rows.length + 1), (row) => row * from);
-  return new SparseMap(TOKENS * from, starts, Int32Array.from(columns), Float64Array.from(random.floats(columns.length, -0.7, 0.7)));
+  return new SparseMap(
+    TOKENS * from,
+    starts,
+    Int32Array.from(columns),
+    Float64Array.from(random.floats(columns.length, -0.7, 0.7)),
+  );
 }
 /** One half of the operands, of which the first is a constant. */
 const operands = (columns, half) =>
   SparseMap.gather(
     columns,
-    sequence(2 * PRODUCTS).map((row) => (row > 0 && Math.floor(row / PRODUCTS) === half ? random.integer(0, columns - 1) : -1)),
+    sequence(2 * PRODUCTS).map((row) =>
+      row > 0 && Math.floor(row / PRODUCTS) === half ? random.integer(0, columns - 1) : -1,
+    ),
     random.floats(2 * PRODUCTS),
   );
 function layer(kind, maps) {
@@ -32,7 +44,14 @@ function layer(kind, maps) {
   const size = terms[0]?.map.rows ?? TOKENS * WIDTH;
   const bias = Float64Array.from(random.floats(size, -0.3, 0.3), (value) => (terms.length > 0 ? value : 0));
   const units = { linear: 0, relu: size, product: size / 2 }[kind];
-  return { size, units, curve: kind === 'product' ? { name: kind } : undefined, terms, bias, biasError: new Float64Array(size) };
+  return {
+    size,
+    units,
+    curve: kind === 'product' ? { name: kind } : undefined,
+    terms,
+    bias,
+    biasError: new Float64Array(size),
+  };
 }
 
 /** Tokens that share lanes, a residual join, and a layer with more targets than one pass takes. */
@@ -64,11 +83,18 @@ const againstTwin = (method) => {
       const { lower, upper } = await bounder.outputs(perturbation);
       const found = Array.from(lower, (least, output) => [least, upper[output]]);
       assertNear(t, found, wanted[index], `l${perturbation.norm}`, 2e-3);
-      t.ok(wanted[index].every(([least, most], output) => lower[output] < least && upper[output] > most), 'rounded outward');
+      t.ok(
+        wanted[index].every(([least, most], output) => lower[output] < least && upper[output] > most),
+        'rounded outward',
+      );
     }
     bounder.dispose();
     weights.dispose();
   };
 };
 
-testFolder(t, 'text', Object.fromEntries(['baf', 'dual-baf', 'zonotope', 'boxed-zonotope'].map((method) => [method, againstTwin(method)])));
+testFolder(
+  t,
+  'text',
+  Object.fromEntries(['baf', 'dual-baf', 'zonotope', 'boxed-zonotope'].map((method) => [method, againstTwin(method)])),
+);

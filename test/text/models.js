@@ -10,7 +10,10 @@ function textModel(seed, body, { length = 'tokens', table } = {}) {
   const random = seededRandom(seed);
   const weights = (...shape) => floats(random.floats(sizeOf(shape)), shape);
   const shape = [VOCABULARY.length, WIDTH];
-  const embedded = apply('Squeeze', [apply('Gather', [table ? floats(table, shape) : weights(...shape), X]), integers([0])]);
+  const embedded = apply('Squeeze', [
+    apply('Gather', [table ? floats(table, shape) : weights(...shape), X]),
+    integers([0]),
+  ]);
   const described = describeExpression([1, length], body(embedded, weights), 17);
   return Buffer.from(buildOnnx({ ...described, input: { ...described.input, type: 'int64' } }));
 }
@@ -27,13 +30,20 @@ export const transformer = (seed, activation = 'Relu', variance = false) =>
       return apply('Add', [y, times(apply(activation, [times(y, weights(WIDTH, 5))]), weights(5, WIDTH))]);
     };
     const first = apply('Gather', [block(block(embedded)), integers([0])]);
-    return apply('Softmax', [times(apply('Tanh', [times(first, floats([0.25, -0.25, 0.125, 0.25], [WIDTH, 1]))]), weights(1, 3))]);
+    return apply('Softmax', [
+      times(apply('Tanh', [times(first, floats([0.25, -0.25, 0.125, 0.25], [WIDTH, 1]))]), weights(1, 3)),
+    ]);
   });
 
 export const recurrent = (seed, op) =>
   textModel(seed, (embedded, weights) => {
     const gates = 3 * { LSTM: 4, GRU: 3 }[op];
-    const operands = [apply('Unsqueeze', [embedded, integers([1])]), weights(1, gates, WIDTH), weights(1, gates, 3), weights(1, 2 * gates)];
+    const operands = [
+      apply('Unsqueeze', [embedded, integers([1])]),
+      weights(1, gates, WIDTH),
+      weights(1, gates, 3),
+      weights(1, 2 * gates),
+    ];
     const last = apply(op, operands, { hidden_size: 3 }, { outputs: 2, use: 1 });
     return times(apply('Squeeze', [last, integers([0])]), weights(3, 2));
   });

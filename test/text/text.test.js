@@ -29,22 +29,35 @@ for (const [name, onnx, norm, methods] of [
     const [graph, centre] = [model.graphFor([2, 3, 6]), model.embed([2, 3, 6])];
     const random = seededRandom(1);
     // The margin is between the logits, of which a final softmax gives the exponentials.
-    const logitsAt = (point) => evaluateGraph(graph, point, 'f64').map(name.includes('Transformer') ? Math.log : Number);
+    const logitsAt = (point) =>
+      evaluateGraph(graph, point, 'f64').map(name.includes('Transformer') ? Math.log : Number);
     const scores = logitsAt(centre);
     const label = scores.indexOf(Math.max(...scores));
-    const leadAt = (point, logits = logitsAt(point)) => logits[label] - Math.max(...logits.filter((_, at) => at !== label));
+    const leadAt = (point, logits = logitsAt(point)) =>
+      logits[label] - Math.max(...logits.filter((_, at) => at !== label));
     for (const method of methods) {
       const attack = method === methods[0];
-      const certifier = new SentenceCertifier(new Scheduler(hostile), graph, centre, scores, { method, norm, attack, seed: 0 });
+      const certifier = new SentenceCertifier(new Scheduler(hostile), graph, centre, scores, {
+        method,
+        norm,
+        attack,
+        seed: 0,
+      });
       for (const radius of [0, 1e-30, 0.003, 0.03, 0.5, 1e4, 1e8]) {
         const perturbation = ballsAround(centre, WIDTH, [1, 2], radius, norm);
         const margin = await certifier.margin(perturbation);
-        const points = Array.from({ length: 20 }, () => pulledInto(perturbation, random.floats(centre.length, -1e9, 1e9)));
+        const points = Array.from({ length: 20 }, () =>
+          pulledInto(perturbation, random.floats(centre.length, -1e9, 1e9)),
+        );
         const worst = radius === 0.003 && (await certifier.worstPoint(perturbation));
         const least = Math.min(...points.map((point) => leadAt(point)));
-        if (worst) t.ok(margin <= leadAt(worst) && leadAt(worst) <= least, 'the attack beats chance, but not the bound');
+        if (worst)
+          t.ok(margin <= leadAt(worst) && leadAt(worst) <= least, 'the attack beats chance, but not the bound');
         // Far out, the softmax underflows.
-        t.ok(!(margin > least) && (radius > 0.003 || margin > least - 0.02), `${method} at ${radius}: ${margin} against ${least}`);
+        t.ok(
+          !(margin > least) && (radius > 0.003 || margin > least - 0.02),
+          `${method} at ${radius}: ${margin} against ${least}`,
+        );
       }
       certifier.dispose();
     }
@@ -97,7 +110,10 @@ t.test('quotes and delimiters in sentences stay text', async (t) => {
   });
   for (const name of ['raw.tsv', 'saved.csv']) {
     const found = (await readSentences(join(folder, name))).map(({ words, label }) => [...words, label]);
-    t.strictSame(found, [['"', 'a', ',', 'b', 1], ['c', '"d"', 'e', 0]]);
+    t.strictSame(found, [
+      ['"', 'a', ',', 'b', 1],
+      ['c', '"d"', 'e', 0],
+    ]);
   }
 });
 
@@ -133,8 +149,16 @@ t.test('bad input names the file, the place and the cause', async (t) => {
 
 t.test('certify tells a text model by its input', async (t) => {
   const { wgverify, written } = workingFolder(t, FILES);
-  const { stdout } = await wgverify('certify linear.onnx --data . --eps 0.3 --device cpu --threads 1 --json --samples s.csv');
+  const { stdout } = await wgverify(
+    'certify linear.onnx --data . --eps 0.3 --device cpu --threads 1 --json --samples s.csv',
+  );
   t.match(JSON.parse(stdout), { total: 4, correct: 3, unattacked: 2, certified: 2, cls: false });
-  t.match(written()['s.csv'], /^index,sentence,label,predicted,status,margin\n0,Good film,1,1,certified,0\.49\d+\n1,"'=bad/);
-  t.match(await wgverify('certify linear.onnx --data . --eps 0.3 --mean 1'), { status: 2, stderr: /--mean does not apply/ });
+  t.match(
+    written()['s.csv'],
+    /^index,sentence,label,predicted,status,margin\n0,Good film,1,1,certified,0\.49\d+\n1,"'=bad/,
+  );
+  t.match(await wgverify('certify linear.onnx --data . --eps 0.3 --mean 1'), {
+    status: 2,
+    stderr: /--mean does not apply/,
+  });
 });

@@ -16,10 +16,14 @@ export function twinOutputs(network, { norm, width, positions, centre, radii }, 
     const layer = network.layerOf(neuron);
     const [row, reader] = [neuron - starts[layer], network.rows(layer)];
     const entries = sequence(reader.read(row)).map((entry) => [reader.columns[entry], reader.weights[entry]]);
-    const stops = !paired || layer === 0 || isProduct(layer) || layers[layer].terms.some(({ source }) => isProduct(source));
+    const stops =
+      !paired || layer === 0 || isProduct(layer) || layers[layer].terms.some(({ source }) => isProduct(source));
     return { entries, bias: layers[layer].bias[row], stops };
   });
-  const only = (neuron, value, offset) => ({ offset, slopes: sequence(neurons).map((at) => (at === neuron ? value : 0)) });
+  const only = (neuron, value, offset) => ({
+    offset,
+    slopes: sequence(neurons).map((at) => (at === neuron ? value : 0)),
+  });
   const plus = (form, factor, other) => ({
     offset: form.offset + factor * other.offset,
     slopes: form.slopes.map((slope, at) => slope + factor * other.slopes[at]),
@@ -30,7 +34,9 @@ export function twinOutputs(network, { norm, width, positions, centre, radii }, 
     DUAL_NORMS.inf(slopes.slice(inputs));
 
   // `outputs` and `lines` have, by neuron, what lies below its output and below the negative of that.
-  const given = sequence(inputs).map((input) => [1, -1].map((side) => only(input, side * radii[input], side * centre[input])));
+  const given = sequence(inputs).map((input) =>
+    [1, -1].map((side) => only(input, side * radii[input], side * centre[input])),
+  );
   const pairs = (method === 'dual-baf' ? [0, 1] : [-1]).map((alpha) => ({ alpha, outputs: [...given], lines: [] }));
   const intervals = sequence(inputs).map((input) => [centre[input] - radii[input], centre[input] + radii[input]]);
   const ranges = [];
@@ -55,7 +61,8 @@ export function twinOutputs(network, { norm, width, positions, centre, radii }, 
     }
     return form;
   };
-  const times = (pair, neuron, factor) => plus(only(0, 0, 0), Math.abs(factor), below(pair, neuron, factor < 0 ? -1 : 1));
+  const times = (pair, neuron, factor) =>
+    plus(only(0, 0, 0), Math.abs(factor), below(pair, neuron, factor < 0 ? -1 : 1));
   const operand = ({ outputs }, neuron, factor) =>
     rows[neuron].entries.reduce(
       (form, [column, weight]) => plus(form, Math.abs(factor * weight), outputs[column][Number(factor * weight < 0)]),
@@ -73,13 +80,16 @@ export function twinOutputs(network, { norm, width, positions, centre, radii }, 
     for (const neuron of sequence(size, starts[layer])) {
       const { entries, bias } = rows[neuron];
       const [lower, negated] = [1, -1].map((side) => {
-        const ends = entries.map(([column, weight]) => Math.min(...intervals[column].map((end) => side * weight * end)));
+        const ends = entries.map(([column, weight]) =>
+          Math.min(...intervals[column].map((end) => side * weight * end)),
+        );
         const byInterval = method === 'zonotope' ? -Infinity : side * bias + sum(ends);
         const hasForms = isProduct(layer) ? !paired : units > 0 || rows[neuron].stops || layer === network.last;
         return Math.max(byInterval, ...(hasForms ? pairs : []).map((pair) => least(below(pair, neuron, side))));
       });
       intervals[neuron] = ranges[neuron] = [lower, -negated];
-      if (units === 0) for (const pair of pairs) pair.outputs[neuron] = [1, -1].map((side) => below(pair, neuron, side));
+      if (units === 0)
+        for (const pair of pairs) pair.outputs[neuron] = [1, -1].map((side) => below(pair, neuron, side));
     }
     for (const neuron of sequence(units, starts[layer])) {
       const [[l, u], ys] = [ranges[neuron], ranges[neuron + units]];
@@ -91,7 +101,11 @@ export function twinOutputs(network, { norm, width, positions, centre, radii }, 
           const sides = [1, -1].map((side) => {
             const [a, b] = [l + alpha * (u - l), ys[0] + (side > 0 ? alpha : 1 - alpha) * (ys[1] - ys[0])];
             const rest = Math.min(...ys.flatMap((y) => [l, u].map((x) => side * (x * y - b * x - a * y))));
-            return plus(plus(only(0, 0, rest), 1, operand(pair, neuron, side * b)), 1, operand(pair, neuron + units, side * a));
+            return plus(
+              plus(only(0, 0, rest), 1, operand(pair, neuron, side * b)),
+              1,
+              operand(pair, neuron + units, side * a),
+            );
           });
           keep(pair, neuron, sides);
           continue;
@@ -103,7 +117,11 @@ export function twinOutputs(network, { norm, width, positions, centre, radii }, 
           { slope, intercept: 0 },
           { slope: -chord, intercept: unstable ? chord * l : 0 },
         ];
-        keep(pair, neuron, pair.lines[neuron].map((line) => plus(only(0, 0, line.intercept), 1, times(pair, neuron, line.slope))));
+        keep(
+          pair,
+          neuron,
+          pair.lines[neuron].map((line) => plus(only(0, 0, line.intercept), 1, times(pair, neuron, line.slope))),
+        );
       }
     }
   }

@@ -36,7 +36,9 @@ export function declareDataCommands(program: Command): void {
     .option('--seed <number>', "seed of the attack's restarts (default: 0)", number)
     .option('--samples <file>', 'write a CSV file with a row for each sample')
     .optionsGroup('For text models, whose --data is a table of sentences (methods: drown, crown-baf, zonotope):')
-    .option('--words <count>', 'how many words may change at once: a number, or all (default)', (text) => (text === 'all' ? text : number(text)))
+    .option('--words <count>', 'how many words may change at once: a number, or all (default)', (text) =>
+      text === 'all' ? text : number(text),
+    )
     .option('--positions <list>', 'only these words may change, counting from 1: 1,2,5', fractions)
     .option('--synonyms <file>', 'in place of --eps: a JSON object with the substitutes for each word')
     .option('--vocab <file>', 'the tokens, one to a line (default: vocab.txt beside the data)')

@@ -52,12 +52,15 @@ export async function readSentences(path: string): Promise<Sentence[]> {
 }
 
 /** Sentences are full of commas and spaces, so only the header tells the delimiter. */
-function findHeader(lines: readonly string[]): { line: number; delimiter: string; columns: number[]; width: number } | undefined {
+function findHeader(
+  lines: readonly string[],
+): { line: number; delimiter: string; columns: number[]; width: number } | undefined {
   for (const [index, text] of lines.slice(0, LINES_BEFORE_HEADER).entries()) {
     for (const delimiter of DELIMITERS) {
       const cells = cellsOf(text, delimiter);
       const columns = HEADINGS.map((heading) => cells.findIndex((cell) => heading.test(cell)));
-      if (!columns.includes(-1)) return { line: index + 1, delimiter, columns, width: cells.findLastIndex(Boolean) + 1 };
+      if (!columns.includes(-1))
+        return { line: index + 1, delimiter, columns, width: cells.findLastIndex(Boolean) + 1 };
     }
   }
   return undefined;
@@ -72,7 +75,12 @@ function cellsOf(line: string, delimiter: string): string[] {
   });
 }
 
-function quotedRows(text: string, delimiter: string, linesBefore: number, fail: (problem: string, line: number) => InputError): Row[] {
+function quotedRows(
+  text: string,
+  delimiter: string,
+  linesBefore: number,
+  fail: (problem: string, line: number) => InputError,
+): Row[] {
   const rows: Row[] = [];
   const next = (): number => (rows.at(-1)?.line ?? linesBefore) + 1;
   try {
@@ -80,7 +88,8 @@ function quotedRows(text: string, delimiter: string, linesBefore: number, fail: 
       delimiter,
       relax_column_count: true,
       trim: true,
-      on_record: (cells: string[], { lines }) => void rows.push({ cells: cells.map((cell) => cell.trim()), line: linesBefore + lines }),
+      on_record: (cells: string[], { lines }) =>
+        void rows.push({ cells: cells.map((cell) => cell.trim()), line: linesBefore + lines }),
     });
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;

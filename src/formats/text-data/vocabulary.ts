@@ -19,7 +19,10 @@ export class Vocabulary {
   /** `size` is the number of embeddings. Any other number of lines would shift or cut off the ids unnoticed. */
   static async read(path: string, size: number): Promise<Vocabulary> {
     const { text } = decodeText(await loadFile(path, 'vocabulary'));
-    const tokens = text.trimEnd().split('\n').map((line) => line.trim());
+    const tokens = text
+      .trimEnd()
+      .split('\n')
+      .map((line) => line.trim());
     if (tokens.length !== size) {
       throw new InputError(`the vocabulary has ${tokens.length} lines, but the network has ${size} embeddings`, path);
     }
@@ -28,7 +31,9 @@ export class Vocabulary {
 
   /** Of the word as written, else in lower case, else of the unknown token. */
   idOf(word: string): number {
-    return this.ids.get(word) ?? this.ids.get(word.toLowerCase()) ?? this.required('unknown', `the word ${quote(word)}`);
+    return (
+      this.ids.get(word) ?? this.ids.get(word.toLowerCase()) ?? this.required('unknown', `the word ${quote(word)}`)
+    );
   }
 
   special(role: keyof typeof SPECIAL): number | undefined {
@@ -37,7 +42,8 @@ export class Vocabulary {
 
   required(role: keyof typeof SPECIAL, purpose: string): number {
     const id = this.special(role);
-    if (id === undefined) throw new InputError(`there is no token ${SPECIAL[role].join(' or ')} for ${purpose}`, this.path);
+    if (id === undefined)
+      throw new InputError(`there is no token ${SPECIAL[role].join(' or ')} for ${purpose}`, this.path);
     return id;
   }
 }
