@@ -1,23 +1,102 @@
+// The docs' examples run here. A `js` block that imports the library must print what the comments on its console.log
+// lines say. In a `console` block, a command's output must start with the lines below it. An `sh` block is only parsed.
 import { execFile } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { Command } from 'commander';
 import t from 'tap';
 import { check, verify } from 'wgverify';
+import { apply, buildExpression, floats, X } from './support/onnx-models.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-const run = (args) => promisify(execFile)(process.execPath, args, { cwd: root });
+const program = join(root, 'dist/bin/wgverify.js');
+const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)]
+  .filter((name) => name.endsWith('.md'))
+  .map((name) => ({ name, text: readFileSync(join(root, name), 'utf8') }));
 
-for (const page of ['README.md', 'docs/verify.md']) {
-  const examples = [...readFileSync(`${root}/${page}`, 'utf8').matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code);
-  t.ok(examples.length > 0, `${page} has examples`);
-  for (const code of examples) {
-    t.test(`an example of ${page} prints what its comments say`, async (t) => {
-      const promised = [...code.matchAll(/console\.log\(.*\); \/\/ (.*)/g)].map(([, line]) => `${line}\n`);
-      t.equal((await run(['--input-type=module', '--eval', code])).stdout, promised.join(''));
-    });
-  }
+const blocksOf = (language) =>
+  pages.flatMap(({ name, text }) =>
+    [...text.matchAll(new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, 'gs'))].map(([, code]) => ({ name, code })),
+  );
+
+/** A user's project, with small files under the names that examples use for the user's own. */
+function project(t) {
+  const cwd = t.testdir({
+    node_modules: { wgverify: t.fixture('symlink', root) },
+    models: t.fixture('symlink', join(root, 'models')),
+    'net.onnx': Buffer.from(
+      buildExpression([1, 2], apply('Relu', [apply('MatMul', [X, floats([1, 0, 0, 1], [2, 2])])])),
+    ),
+    mnist: { 'test.csv': '0,255,0\n1,0,255\n', 'train.csv': '0,255,0\n1,0,255\n' },
+  });
+  const env = { ...process.env, NODE_OPTIONS: '' };
+  return async (...args) => (await promisify(execFile)(process.execPath, args, { cwd, env })).stdout;
 }
+
+const programs = blocksOf('js').filter(({ code }) => code.includes("from 'wgverify'"));
+for (const page of ['README.md', 'docs/verify.md', 'docs/library.md'])
+  t.ok(
+    programs.some(({ name }) => name === page),
+    `${page} has examples`,
+  );
+
+for (const { name, code } of programs) {
+  t.test(`an example of ${name} prints what its comments say`, async (t) => {
+    const promised = [...code.matchAll(/console\.log\(.*\); \/\/ (.*)/g)].map(([, line]) => `${line}\n`);
+    t.equal(await project(t)('--input-type=module', '--eval', code), promised.join(''));
+  });
+}
+
+for (const { name, code } of blocksOf('console')) {
+  t.test(`the commands of ${name} print what it shows`, async (t) => {
+    const node = project(t);
+    for (const [, command, shown] of code.matchAll(/^\$ wgverify (.*)\n((?:[^$].*\n)*)/gm))
+      t.equal((await node(program, ...command.split(/ +/))).slice(0, shown.length), shown, command);
+  });
+}
+
+t.test('the other commands in the docs exist, with their options', async (t) => {
+  const declared = new Command();
+  const folder = new URL('../dist/src/cli/declare/', import.meta.url);
+  const files = readdirSync(folder).filter((name) => name.endsWith('.js'));
+  const declarations = Object.assign({}, ...(await Promise.all(files.map((name) => import(new URL(name, folder))))));
+  for (const [, name] of readFileSync(new URL('../main.js', folder), 'utf8').matchAll(/^(declare\w+)\(program\)/gm))
+    declarations[name](declared);
+  const lines = blocksOf('sh').flatMap(({ code }) => [
+    ...code.replaceAll('\\\n', '').matchAll(/(?:^|npx )wgverify ([a-z][^#|&\n]*)/gm),
+  ]);
+  const unknown = lines.flatMap(([, line]) => {
+    let command = declared;
+    for (const word of line.split(' ')) command = command.commands.find((child) => child.name() === word) ?? command;
+    if (command === declared) return line;
+    return (line.match(/(?<= )--[\w-]+/g) ?? [])
+      .filter((flag) => !command.options.some(({ long }) => long === flag))
+      .map((flag) => `${flag} in ${line}`);
+  });
+  t.ok(lines.length > 10);
+  t.strictSame(unknown, []);
+});
+
+t.test('links lead to files and headings that exist', async (t) => {
+  const anchorsOf = (path) =>
+    [...readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+      heading
+        .toLowerCase()
+        .replace(/[^\p{L}\d _-]/gu, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = pages.flatMap(({ name, text }) =>
+    [...text.replace(/```.*?```|`.*?`/gs, '').matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(
+      ([link, file, anchor]) => {
+        const path = file ? join(root, dirname(name), file) : join(root, name);
+        return existsSync(path) && (!anchor || anchorsOf(path).includes(anchor)) ? [] : `${name}: ${link}`;
+      },
+    ),
+  );
+  t.strictSame(broken, []);
+});
 
 t.test('the shipped example holds after branching, and its proof is checked', async (t) => {
   const [network, property] = ['example.onnx', 'example-holds.vnnlib'].map((name) => `${root}/models/${name}`);

@@ -106,15 +106,24 @@ test('the page verifies what is dropped on it, shows the search, and stops', asy
 });
 
 test('wgverify/browser runs on navigator.gpu', async (t) => {
-  const files = readdirSync(BUILT).filter((name) => name.endsWith('.js'));
+  const [, example] = /```html\n(.*?)```/s.exec(readFileSync(new URL('../../docs/browser.md', BUILT), 'utf8'));
+  const files = new Map(
+    [BUILT, new URL('../../models/', BUILT)].flatMap((folder) =>
+      readdirSync(folder).map((name) => [`/${name}`, new URL(name, folder)]),
+    ),
+  );
   const server = createServer(({ url }, response) => {
-    const file = files.find((name) => url === `/${name}`);
-    response.setHeader('Content-Type', file ? 'text/javascript' : 'text/html');
-    response.end(file ? readFileSync(new URL(file, BUILT)) : '<!doctype html>');
+    response.setHeader('Content-Type', url.endsWith('.js') ? 'text/javascript' : 'text/html');
+    response.end(files.has(url) ? readFileSync(files.get(url)) : `<!doctype html>${example}`);
   }).listen(0, '127.0.0.1');
   t.teardown(() => server.close().closeAllConnections());
   await once(server, 'listening');
   const { page, troubles } = await visit(browser, `http://127.0.0.1:${server.address().port}/`);
+  t.equal(
+    (await page.waitForEvent('console', (message) => message.type() === 'log')).text(),
+    'sat',
+    "the docs' example",
+  );
   const call = (name, { network, property }, options) =>
     page.evaluate(
       async ([name, sources, options]) => {
