@@ -17,7 +17,7 @@ export interface InstanceReportOptions extends ReportOptions, InstanceOptions {}
 
 /** An HTML page of the results files that `run` or the competition wrote, side by side. */
 export async function reportRuns(results: readonly Source[], options: ReportOptions = {}): Promise<{ html: string }> {
-  if (!Array.isArray(results as unknown) || results.length === 0)
+  if (!(results instanceof Array) || results.length === 0)
     throw new InputError('a report needs a list of results files');
   const files = await Promise.all(results.map((source) => loadFile(source, 'results')));
   const short = files.map(({ path }, index) =>

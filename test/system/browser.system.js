@@ -128,11 +128,8 @@ test('wgverify/browser runs on navigator.gpu', async (t) => {
     page.evaluate(
       async ([name, sources, options]) => {
         const given = sources.map((source) => (typeof source === 'string' ? source : Uint8Array.from(source)));
-        const result = await (
-          await import('/wgverify.js')
-        )
-          [name](...given, options)
-          .catch((error) => ({ error: `${error}` }));
+        const library = await import('/wgverify.js');
+        const result = await library[name](...given, options).catch((error) => ({ error: `${error}` }));
         return JSON.parse(JSON.stringify(result, (_, value) => (ArrayBuffer.isView(value) ? [...value] : value)));
       },
       [name, [network, property].map((source) => (typeof source === 'string' ? source : [...source])), options],
