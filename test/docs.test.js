@@ -8,6 +8,9 @@ import { promisify } from 'node:util';
 import { Command } from 'commander';
 import t from 'tap';
 import { check, verify } from 'wgverify';
+import { CpuDevice } from '../dist/runtime/cpu/cpu-device.js';
+import { evaluateGraph } from '../dist/src/graph/evaluate.js';
+import { kernelFromText } from '../dist/src/kernels/library.js';
 import { apply, buildExpression, floats, X } from './support/onnx-models.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -77,6 +80,35 @@ t.test('the other commands in the docs exist, with their options', async (t) => 
   });
   t.ok(lines.length > 10);
   t.strictSame(unknown, []);
+});
+
+t.test("the guide's operator and kernel work", async (t) => {
+  const [operator, shader] = ['ts', 'wgsl'].map(
+    (language) => blocksOf(language).find(({ name }) => /extending/.test(name)).code,
+  );
+  const modules = [
+    'operators/arithmetic',
+    'operators/elementary',
+    'operators/table',
+    'patterns/scalar',
+    'scaling',
+    'read',
+  ];
+  const onnx = Object.assign(
+    {},
+    ...(await Promise.all(modules.map((name) => import(`../dist/src/formats/onnx/${name}.js`)))),
+  );
+  const define = new Function(...Object.keys(onnx), operator.replace(/^const .*? =/, 'return'));
+  onnx.OPERATORS.set('Sinh', define(...Object.values(onnx)));
+  const [value] = evaluateGraph(await onnx.readOnnx(buildExpression([1], apply('Sinh', [X]))), [2], 'f64');
+  t.ok(Math.abs(value - Math.sinh(2)) < 1e-12);
+
+  const device = new CpuDevice({ threads: 1 });
+  const workspace = device.workspace();
+  const arena = workspace.buffer(Float32Array.of(1, 2, 3, 4, 5, 6, 7, 8));
+  const dispatch = workspace.record(kernelFromText('scale', shader), { items: 2, factor: 2, arena });
+  const [bytes] = await device.run([dispatch], 1, [{ buffer: arena }]);
+  t.strictSame([...new Float32Array(bytes)], [2, 4, 6, 8, 10, 12, 14, 16]);
 });
 
 t.test('links lead to files and headings that exist', async (t) => {
