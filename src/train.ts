@@ -99,7 +99,7 @@ async function readTrainingData(data: string, { labels, limit, split }: TrainOpt
 async function readModel(network: Source): Promise<Model> {
   if (typeof network === 'string' && !/[./\\]/.test(network) && !existsSync(network)) {
     const names = Object.keys(ARCHITECTURES).join(', ');
-    throw new InputError(`this is no file, list of layers or architecture; those are ${names}`, network);
+    throw new InputError(`this is not a file, a list of layers such as c16k4s2,f100, or one of ${names}`, network);
   }
   return modelOfGraph(await readOnnx(network), typeof network === 'string' ? network : 'the network');
 }

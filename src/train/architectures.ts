@@ -4,15 +4,13 @@ import { InputError } from '../errors.js';
 import { sizeOf } from '../formats/onnx/shapes.js';
 import type { ConvolutionAxis } from '../graph/convolution-map.js';
 import type { Random } from '../learning/random.js';
-import { VectorBuilder, ZERO } from './model.js';
+import { SizeCheck, VectorBuilder, ZERO } from './model.js';
 import type { Model, ModelActivation, ModelLayer, Tensor, Wiring } from './model.js';
 import { ARCHITECTURES, type ActivationName } from './names.js';
 
 const CONVOLUTION = /^c(\d+)k(\d+)(?:s(\d+))?(?:p(\d+))?$/;
 const DENSE = /^f(\d+)$/;
 const MAX_LAYERS = 256;
-/** A list is short enough for a slip of the finger to ask for more memory than there is. */
-const LIMITS = { neurons: 2 ** 21, parameters: 2 ** 25 - 2 ** 16 } as const;
 
 export interface ChainSettings {
   /** Of one sample. */
@@ -57,11 +55,12 @@ class Chain {
   /** The leak, or ELU's alpha. */
   private readonly factor: Tensor;
   private shape: readonly number[];
-  private readonly totals = { neurons: 0, parameters: 0 };
+  private readonly sizes = new SizeCheck();
 
   constructor(private readonly settings: ChainSettings) {
     this.shape = settings.shape;
     this.layers = [{ size: sizeOf(this.shape), terms: [], bias: ZERO }];
+    this.sizes.add(this.layers[0].size, 0);
     this.factor = this.vector.add([settings.activation === 'elu' ? 1 : 0], false);
   }
 
@@ -115,12 +114,9 @@ class Chain {
 
   /** Starts as PyTorch's layers do. A normalisation would take the bias away again. */
   private weighted(wiring: Wiring, shape: readonly number[], fanIn: number, isNormalised: boolean): ModelLayer {
-    const { vector, totals } = this;
+    const { vector } = this;
     const [channels, size] = [shape[0], sizeOf(shape)];
-    totals.neurons += size;
-    totals.parameters += channels * fanIn;
-    for (const what of ['neurons', 'parameters'] as const)
-      if (totals[what] > LIMITS[what]) throw new InputError(`the network has more than ${LIMITS[what]} ${what}`);
+    this.sizes.add(size, channels * fanIn);
     const drawn = (length: number): Tensor => vector.add(this.settings.random.uniform(length, fanIn ** -0.5), true);
     this.shape = shape;
     const terms = [{ source: this.layers.length - 1, wiring, weights: drawn(channels * fanIn) }];

@@ -4,7 +4,7 @@ import { InputError } from '../errors.js';
 import { ConvolutionMap } from '../graph/convolution-map.js';
 import type { Activation, Graph, Term } from '../graph/graph.js';
 import { DenseMap, SparseMap, type LinearMap } from '../graph/linear-map.js';
-import { isSmooth, VectorBuilder, ZERO } from './model.js';
+import { isSmooth, SizeCheck, VectorBuilder, ZERO } from './model.js';
 import type { Model, ModelActivation, ModelLayer, ModelTerm, Tensor } from './model.js';
 
 /** A node while others may still be merged into it. The terms' sources are nodes. */
@@ -23,8 +23,11 @@ interface Draft {
 export function modelOfGraph(graph: Graph, file: string): Model {
   const vector = new VectorBuilder();
   const layers: ModelLayer[] = [{ size: graph.nodes[0].size, terms: [], bias: ZERO }];
+  const sizes = new SizeCheck(file);
+  sizes.add(layers[0].size, 0);
   const layerOf = new Map([[0, 0]]);
   for (const [node, { name, size, terms: given, bias, activation }] of draftsOf(graph, file)) {
+    sizes.add(size, given.reduce((sum, { map }) => sum + (isLearnedConvolution(map) ? map.weights.length : map.entries), 0));
     const terms = given.map(({ source, map }) => ({ source: layerOf.get(source)!, ...weightsOf(map, vector) }));
     const unit = activation && activationOf(activation, vector);
     if (typeof unit === 'string') throw new InputError(`${unit} cannot be trained`, file, `node "${name}"`);
@@ -35,6 +38,7 @@ export function modelOfGraph(graph: Graph, file: string): Model {
 
   const { size, terms, activation } = layers.at(-1)!;
   if (activation || terms.length !== 1 || terms[0].wiring.kind !== 'dense') {
+    sizes.add(size, size * size);
     const identity = new Float32Array(size * size).map((_, at) => Number(at % (size + 1) === 0));
     const wiring = { kind: 'dense', rows: size, columns: size } as const;
     const term = { source: layers.length - 1, wiring, weights: vector.add(identity, false) };
@@ -80,8 +84,11 @@ function draftsOf({ nodes }: Graph, file: string): Map<number, Draft> {
   return drafts;
 }
 
+const isLearnedConvolution = (map: LinearMap): map is ConvolutionMap =>
+  map instanceof ConvolutionMap && !map.isTransposed && map.geometry.batch === 1;
+
 function weightsOf(map: LinearMap, vector: VectorBuilder): Omit<ModelTerm, 'source'> {
-  if (map instanceof ConvolutionMap && !map.isTransposed && map.geometry.batch === 1)
+  if (isLearnedConvolution(map))
     return { wiring: { kind: 'convolution', geometry: map.geometry }, weights: vector.add(map.weights, true) };
   const { rows, columns } = map;
   const starts = new Int32Array(rows + 1);

@@ -1,5 +1,6 @@
 // A network whose numbers all lie in one flat vector, so that one optimiser and one checkpoint cover them.
 import { CAP } from '../bounds/layout.js';
+import { InputError } from '../errors.js';
 import { ConvolutionMap, type ConvolutionGeometry } from '../graph/convolution-map.js';
 import { DenseMap, SparseMap, type LinearMap } from '../graph/linear-map.js';
 
@@ -84,6 +85,25 @@ export interface Model {
 /** Every vector starts with these. */
 export const CONSTANTS = { zero: 0, one: 1, cap: 2 } as const;
 export const ZERO: Tensor = { at: CONSTANTS.zero, length: 1, learned: false };
+
+/** Within these, every kernel's items fit one row of a grid. */
+const LIMITS = { neurons: 2_000_000, weights: 33_000_000 } as const;
+
+/** Counts a network's layers before they are made: a slip of the finger can ask for more memory than there is. */
+export class SizeCheck {
+  private readonly totals = { neurons: 0, weights: 0 };
+
+  constructor(private readonly file?: string) {}
+
+  add(neurons: number, weights: number): void {
+    this.totals.neurons += neurons;
+    this.totals.weights += weights;
+    for (const what of ['neurons', 'weights'] as const) {
+      if (this.totals[what] <= LIMITS[what]) continue;
+      throw new InputError(`the network has more than ${LIMITS[what]} ${what}, the limit for training`, this.file);
+    }
+  }
+}
 
 /** Lays tensors out in a vector, each from a multiple of four. */
 export class VectorBuilder {

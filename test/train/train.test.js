@@ -127,7 +127,7 @@ t.test('bad input is refused with its cause', async (t) => {
     'notes.txt': 'my notes',
   });
   for (const [network, options, message, data = 'data'] of [
-    ['dm-huge', {}, /^dm-huge: this is no file, list of layers or architecture; those are cnn-tiny/],
+    ['dm-huge', {}, /^dm-huge: this is not a file, a list of layers .* or one of cnn-tiny/],
     ['c4k2,g8', {}, /layer "g8": a layer is c16k4s2p1/],
     ['c4k7', {}, /the kernel is larger than its input, \[1, 6, 6\]/],
     ['f4,c4k2', {}, /layer "c4k2": it needs \[channels, height, width\], but its input is \[4\]/],
