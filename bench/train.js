@@ -15,7 +15,7 @@ const dataPath = (name) => join(options.data, 'data', name);
 const percent = (share, digits = 2) => (100 * share).toFixed(digits);
 
 /** The methods that go back from every neuron see only this many test images. */
-const FEW = 1000;
+const FEW = 500;
 
 async function kept(name, make) {
   const file = join(options.out, `${name}.json`);

@@ -1,9 +1,16 @@
 // The networks of docs/train.md, as the options of `train`.
 const MNIST = { data: 'mnist', eps: 0.3, learningRate: 0.005, batchSize: 64 };
-const TINY = { ...MNIST, network: 'cnn-tiny', epochs: 12, warmUp: 0.5, ramp: 4.5 };
+const TINY = { ...MNIST, network: 'cnn-tiny', epochs: 8, warmUp: 0.3, ramp: 3.2 };
 
 export const RUNS = {
-  'small-relu-ibp': { ...MNIST, network: 'cnn-small', epochs: 20, warmUp: 0.5, ramp: 7.5 },
+  'small-relu-ibp': {
+    ...MNIST,
+    network: 'c8k4s2p1,bn,c16k4s2p1,bn,f100,bn',
+    epochs: 13,
+    warmUp: 0.25,
+    ramp: 4.75,
+    decayAt: [8, 11],
+  },
   'tiny-relu-ibp': TINY,
   'tiny-ramp-ibp': { ...TINY, activation: 'param-ramp' },
   'tiny-relu-crown-ibp': { ...TINY, method: 'crown-ibp' },
@@ -13,10 +20,12 @@ export const RUNS = {
   'tiny-swish-ibp': { ...TINY, activation: 'swish' },
   'cifar-ramp-ibp': {
     data: 'cifar10',
-    network: 'c16k4s2p1,bn,c32k4s2p1,bn,f100,bn',
+    network: 'c8k4s2p1,bn,c16k4s2p1,bn,f100,bn',
     activation: 'param-ramp',
     eps: 2.2 / 255,
-    epochs: 30,
+    epochs: 20,
+    learningRate: 0.005,
+    batchSize: 64,
     augment: true,
     mean: [0.4914, 0.4822, 0.4465],
     std: [0.247, 0.2435, 0.2616],

@@ -46,7 +46,7 @@ function writeWhole(path: string, content: Uint8Array | string): void {
 class Reporter {
   private readonly bar = new SingleBar({
     format: '{bar} {status}  {eta_formatted} left',
-    barsize: 12,
+    barsize: 10,
     etaBuffer: 200,
     clearOnComplete: true,
   });
@@ -55,7 +55,7 @@ class Reporter {
   constructor(private readonly logFile?: string) {}
 
   update({ step, steps, current, log }: TrainProgress): void {
-    if (current) this.bar.update(step, { status: describeEpoch(current) });
+    if (current) this.bar.update(step, { status: describeEpoch(current, true) });
     else this.bar.start(steps, step, { status: 'starting' });
     if (!current && step > 0) console.error(`going on from the checkpoint, after batch ${step} of ${steps}`);
     if (log.length === this.loggedEpochs) return;
@@ -71,11 +71,13 @@ class Reporter {
   }
 }
 
-function describeEpoch({ epoch, eps, loss, cleanError, verifiedError, pgdError }: EpochLog): string {
-  const errors = Object.entries({ clean: cleanError, verified: verifiedError, PGD: pgdError }).flatMap(
-    ([name, share]) => (share === undefined ? [] : [`${name} ${(100 * share).toFixed(1)}%`]),
+/** In brief it has only the error that the loss is after, and fits beside the bar in 80 columns. */
+function describeEpoch({ epoch, eps, loss, cleanError, verifiedError, pgdError }: EpochLog, inBrief = false): string {
+  const errors = Object.entries({ clean: cleanError, verified: verifiedError, PGD: pgdError }).flatMap(([name, share]) =>
+    share === undefined ? [] : [`${name} error ${(100 * share).toFixed(1)}%`],
   );
-  return `epoch ${epoch}  eps ${Number(eps.toPrecision(3))}  loss ${loss.toFixed(3)}  error: ${errors.join(', ')}`;
+  const parts = [`epoch ${epoch}`, `eps ${Number(eps.toFixed(4))}`, `loss ${loss.toFixed(3)}`];
+  return [...parts, ...errors.slice(inBrief ? -1 : 0)].join('  ');
 }
 
 function describe({ log, samples, parameters, pixels, seconds, deviceName }: TrainResult, out: string): string[] {
