@@ -22,10 +22,12 @@ export class DeviceNetwork {
   readonly constants: DeviceBuffer;
   private readonly workspace: Workspace;
 
+  /** Laying out a large network takes a while, so `checkpoint` is called before each matrix and may throw. */
   constructor(
     readonly device: Device,
     readonly network: LayeredNetwork,
     readonly layout: InputLayout,
+    private readonly checkpoint?: () => void,
   ) {
     if (network.neurons > MAX_NEURONS) throw new OutOfRange(`the network has more than ${MAX_NEURONS} neurons`);
     if (network.weights > MAX_WEIGHTS) throw new OutOfRange(`the network has more than ${MAX_WEIGHTS} connections`);
@@ -79,6 +81,7 @@ export class DeviceNetwork {
   }
 
   private upload(layer: number, source: Omit<TileSource, 'firstNeuron' | 'fields'>): DeviceMatrix {
+    this.checkpoint?.();
     const { tiles, columns, weights, ...shape } = packTiles({
       ...source,
       firstNeuron: this.network.starts[layer],

@@ -40,8 +40,14 @@ export function receptiveFields(network: LayeredNetwork, { shape, positions }: I
       continue;
     }
     const reader = network.rows(layer);
-    for (let neuron = start; neuron < end; neuron++)
-      enclose(fields, neuron, reader.columns, reader.read(neuron - start));
+    const firstAlike = new Map<number | string | undefined, number>();
+    for (let neuron = start; neuron < end; neuron++) {
+      const key = reader.columnsKey(neuron - start);
+      const earlier = firstAlike.get(key);
+      if (earlier !== undefined) fields.copyWithin(4 * neuron, 4 * earlier, 4 * earlier + 4);
+      else enclose(fields, neuron, reader.columns, reader.read(neuron - start));
+      if (key !== undefined && earlier === undefined) firstAlike.set(key, neuron);
+    }
     if (isProduct(network.layers[layer])) joinHalves(fields.subarray(4 * start, 4 * end));
   }
   return fields;

@@ -51,8 +51,11 @@ function hashOf(values: Int32Array | Uint32Array, from: number, to: number): num
 function groupRows({ reader, rows, fields, firstNeuron }: TileSource): number[][] {
   const dense = reader.terms.every(({ map }) => map.kind === 'dense');
   const alike = new Map<number, number[]>();
+  const hashes = new Map<number | string | undefined, number>();
   for (let row = 0; row < rows; row++) {
-    const key = dense ? 0 : hashOf(reader.columns, 0, reader.read(row));
+    const known = reader.columnsKey(row);
+    const key = dense ? 0 : (hashes.get(known) ?? hashOf(reader.columns, 0, reader.read(row)));
+    if (known !== undefined) hashes.set(known, key);
     const group = alike.get(key);
     if (group) group.push(row);
     else alike.set(key, [row]);
@@ -101,6 +104,12 @@ class RunStore {
   }
 }
 
+interface Runs {
+  readonly firstColumn: number;
+  readonly firstWeight: number;
+  readonly entries: number;
+}
+
 class TilePacker {
   private readonly columns = new RunStore(true);
   private readonly weights: RunStore;
@@ -117,6 +126,9 @@ class TilePacker {
   /** Where each neuron is among the columns of the tile in hand, if `tileColumns` agrees. */
   private readonly slotOf: Int32Array;
   private readonly lastRowOf: Int32Array;
+  /** Where the runs of a convolution's earlier tiles went, by their rows' keys. */
+  private readonly knownColumns = new Map<number | string, number>();
+  private readonly knownWeights = new Map<string, Omit<Runs, 'firstColumn'>>();
   private longestRow = 0;
   private mostRepeats = 0;
   private work = 0;
@@ -132,15 +144,7 @@ class TilePacker {
 
   add(given: readonly number[]): void {
     const rows = [0, 1, 2, 3].map((place) => given[Math.min(place, given.length - 1)]);
-    let entries = 0;
-    for (let place = 0; place < given.length; place++) entries = this.merge(rows[place], place, entries);
-    const { tileWeights } = this;
-    for (let place = given.length; place < TILE_ROWS; place++) {
-      for (let at = place; at < TILE_ROWS * entries; at += TILE_ROWS) tileWeights[at] = tileWeights[at - 1];
-    }
-    const firstColumn = this.columns.add(this.tileColumns, entries);
-    const firstWeight = this.weights.add(this.tileWeightBits, TILE_ROWS * entries) / TILE_ROWS;
-    tileWeights.fill(0, 0, TILE_ROWS * entries);
+    const { firstColumn, firstWeight, entries } = this.reuse(rows) ?? this.store(given);
     this.work += TILE_ROWS * entries;
 
     for (let pass = 0, done = 0; pass === 0 || done < entries; pass++, done += MAX_TILE_ENTRIES) {
@@ -154,6 +158,40 @@ class TilePacker {
         flags,
       });
     }
+  }
+
+  private store(rows: readonly number[]): Runs {
+    let entries = 0;
+    for (let place = 0; place < rows.length; place++) entries = this.merge(rows[place], place, entries);
+    const { tileWeights } = this;
+    for (let place = rows.length; place < TILE_ROWS; place++) {
+      for (let at = place; at < TILE_ROWS * entries; at += TILE_ROWS) tileWeights[at] = tileWeights[at - 1];
+    }
+    const firstColumn = this.columns.add(this.tileColumns, entries);
+    const firstWeight = this.weights.add(this.tileWeightBits, TILE_ROWS * entries) / TILE_ROWS;
+    tileWeights.fill(0, 0, TILE_ROWS * entries);
+    return { firstColumn, firstWeight, entries };
+  }
+
+  /** A convolution's channels at one position: their weights are read once for all positions that are cut alike. */
+  private reuse(rows: readonly number[]): Runs | undefined {
+    const { knownColumns, knownWeights, tileColumns } = this;
+    const { reader } = this.source;
+    const columnsKey = reader.columnsKey(rows[0]);
+    if (columnsKey === undefined || rows.some((row) => reader.columnsKey(row) !== columnsKey)) return undefined;
+    const weightsKey = reader.convolutions!.map((map) => rows.map((row) => map.weightsKey(row))).join();
+    const known = knownWeights.get(weightsKey);
+    if (!known) {
+      const runs = this.store([...new Set(rows)]);
+      knownWeights.set(weightsKey, runs);
+      return runs;
+    }
+    if (!knownColumns.has(columnsKey)) {
+      for (let entry = reader.read(rows[0]) - 1; entry >= 0; entry--)
+        tileColumns[entry] = reader.columns[entry] * QUADS;
+      knownColumns.set(columnsKey, this.columns.add(tileColumns, known.entries));
+    }
+    return { ...known, firstColumn: knownColumns.get(columnsKey)! };
   }
 
   /** Puts a row into the tile, and returns the tile's new length. A column that a row repeats gets a second entry. */

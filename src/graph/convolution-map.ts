@@ -35,6 +35,18 @@ interface Taps {
   readonly widest: number;
 }
 
+/** `alike[p]` is the first position that has the same weights as p. */
+type Axis = Taps & { readonly alike: Int32Array };
+
+function withAlike(taps: Taps): Axis {
+  const firsts = new Map<string, number>();
+  const alike = taps.counts.map((count, position) => {
+    const key = `${count} ${taps.firstWeights[position]}`;
+    return firsts.get(key) ?? firsts.set(key, position).get(key)!;
+  });
+  return { ...taps, alike };
+}
+
 /** A convolution, or its transpose. Rows list their columns in ascending order, with zero weights and without padding. */
 export class ConvolutionMap implements LinearMap {
   readonly kind = 'convolution';
@@ -43,9 +55,9 @@ export class ConvolutionMap implements LinearMap {
   readonly widestRow: number;
   readonly entries: number;
 
-  private readonly depth: Taps;
-  private readonly height: Taps;
-  private readonly width: Taps;
+  private readonly depth: Axis;
+  private readonly height: Axis;
+  private readonly width: Axis;
   private readonly rowPositions: number;
   private readonly columnPositions: number;
   private readonly rowChannelsPerGroup: number;
@@ -69,7 +81,9 @@ export class ConvolutionMap implements LinearMap {
       axes.slice(from).reduce((product, axis) => product * axis[extent], 1);
     const [rowSide, columnSide] = isTransposed ? (['input', 'output'] as const) : (['output', 'input'] as const);
     [this.depth, this.height, this.width] = axes.map((axis, index) =>
-      (isTransposed ? backwardTaps : forwardTaps)(axis, volume(columnSide, index + 1), volume('kernel', index + 1)),
+      withAlike(
+        (isTransposed ? backwardTaps : forwardTaps)(axis, volume(columnSide, index + 1), volume('kernel', index + 1)),
+      ),
     );
 
     const filterSize = (inputChannels / groups) * volume('kernel');
@@ -125,6 +139,25 @@ export class ConvolutionMap implements LinearMap {
       channelWeight += columnChannelWeightStep;
     }
     return at;
+  }
+
+  /** Rows with the same number read the same columns. */
+  columnsKey(row: number): number {
+    const group = Math.floor(row / (this.rowPositions * this.rowChannelsPerGroup));
+    return group * this.rowPositions + (row % this.rowPositions);
+  }
+
+  /** Rows with the same number have the same weights: they are of one channel, and the padding cuts them alike. */
+  weightsKey(row: number): number {
+    const { depth, height, width, rowPositions } = this;
+    const channel = Math.floor(row / rowPositions) % (this.geometry.groups * this.rowChannelsPerGroup);
+    const line = Math.floor((row % rowPositions) / width.counts.length);
+    const [z, y, x] = [Math.floor(line / height.counts.length), line % height.counts.length, row % width.counts.length];
+    return (
+      channel * rowPositions +
+      (depth.alike[z] * height.counts.length + height.alike[y]) * width.counts.length +
+      width.alike[x]
+    );
   }
 
   transposed(): ConvolutionMap {

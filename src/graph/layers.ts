@@ -1,4 +1,5 @@
 import type { Constraint, LinearForm } from '../property/property.js';
+import { ConvolutionMap } from './convolution-map.js';
 import type { Term } from './graph.js';
 import { SparseMap } from './linear-map.js';
 
@@ -194,6 +195,8 @@ function isComparison({ inputs, outputs: { coefficients }, constant }: Constrain
 export class RowReader {
   readonly columns: Int32Array;
   readonly weights: Float64Array;
+  /** The terms' maps, if all are convolutions of different layers. Their keys then tell which rows are alike. */
+  readonly convolutions?: readonly ConvolutionMap[];
 
   constructor(
     readonly terms: readonly Term[],
@@ -202,6 +205,15 @@ export class RowReader {
     const widest = terms.reduce((sum, { map }) => sum + map.widestRow, 0);
     this.columns = new Int32Array(widest);
     this.weights = new Float64Array(widest);
+    const maps = terms.flatMap(({ map }) => (map instanceof ConvolutionMap ? [map] : []));
+    const distinct = new Set(terms.map(({ source }) => source)).size === terms.length;
+    if (maps.length > 0 && maps.length === terms.length && distinct) this.convolutions = maps;
+  }
+
+  /** For convolutions: a key that only rows with the same columns share. */
+  columnsKey(row: number): number | string | undefined {
+    const maps = this.convolutions;
+    return maps?.length === 1 ? maps[0].columnsKey(row) : maps?.map((map) => map.columnsKey(row)).join();
   }
 
   /** Fills `columns` and `weights` and returns the number of entries. */

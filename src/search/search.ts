@@ -1,6 +1,7 @@
-import type { Scheduler } from '../../runtime/scheduler.js';
+import { TimedOut, type Scheduler } from '../../runtime/scheduler.js';
 import { DeviceNetwork } from '../bounds/device-network.js';
 import { foldConstants } from '../bounds/fold-constants.js';
+import { OutOfDomain } from '../bounds/function-domains.js';
 import { CAP } from '../bounds/layout.js';
 import { Root } from '../bounds/root.js';
 import { OutOfRange, roundOutward } from '../bounds/rounding.js';
@@ -8,10 +9,11 @@ import { countUnstable, unbounded, type BoundedNetwork } from '../bounds/special
 import type { Problem } from '../problem.js';
 import { Attack } from './attack.js';
 import { BranchAndBound } from './branch-and-bound.js';
+import { halves, rootAscent } from './curved-root.js';
 import type { Ledger } from './ledger.js';
 import { unrefutedGoals } from './opening.js';
 import { deal, narrowed, networkOf, type Narrowing, type Partners, type Setting, type Share } from './share.js';
-import { ATTACK, chooseBranching, ROOT_ASCENT, searchPlan } from './strategy.js';
+import { ATTACK, chooseBranching, searchPlan } from './strategy.js';
 import type { Branching, Strategy } from './strategy-options.js';
 import { wholeBox, type Subdomain } from './subdomain.js';
 import { tasksOf, type Goal, type Task } from './task.js';
@@ -46,6 +48,7 @@ class Found extends Error {
 
 /** With more tasks than this, a first sweep of attacks would cost too much of the time. */
 const MAX_TASKS_ATTACKED_FIRST = 64;
+const MAX_HALVINGS = 64;
 const ATTACK_ONE_OF_MANY = { steps: 10, work: 1e6 } as const;
 /** Laying the network out once more pays if fewer than this part of its units are still unstable. */
 const WORTH_SPECIALISING = 0.85;
@@ -91,7 +94,11 @@ export class Search {
       if (share) await attempt(tasks[share.task], (task) => this.takeOver(task, share));
       else
         for (const [index, task] of tasks.entries())
-          await attempt(task, () => this.solve(task, index, tasks.length > MAX_TASKS_ATTACKED_FIRST));
+          await attempt(task, () =>
+            this.solveWhereDefined(task, (part) =>
+              this.solve(part, index, part !== task || tasks.length > MAX_TASKS_ATTACKED_FIRST),
+            ),
+          );
     } catch (error) {
       if (error instanceof Found) return { verdict: 'sat', witness: error.witness };
       throw error;
@@ -99,6 +106,21 @@ export class Search {
     if (reasons.length === 0 && this.ledger.open === 0) return { verdict: 'unsat' };
     const undecided = 'some subdomains have neither a proof nor a counterexample that holds in both f32 and f64';
     return { verdict: 'unknown', reason: reasons[0] ?? undecided };
+  }
+
+  /** Loose ranges can leave a function's domain where the values do not, so such a box is halved and tried again. */
+  private async solveWhereDefined(task: Task, solve: (part: Task) => Promise<void>): Promise<void> {
+    // Proofs and partners know a task by its whole box.
+    let spare = this.ledger.proof || this.hooks.partners ? 0 : MAX_HALVINGS;
+    for (const waiting = [task]; waiting.length > 0;) {
+      const part = waiting.shift()!;
+      try {
+        await solve(part);
+      } catch (error) {
+        if (!(error instanceof OutOfDomain) || spare-- === 0) throw error;
+        waiting.push(...halves(part));
+      }
+    }
   }
 
   /** One task of many is most likely easy, and is attacked only once its first bounds have failed. */
@@ -110,7 +132,9 @@ export class Search {
 
     let root = this.load(whole);
     if (!isOneOfMany) await this.attack(task, root, task.goals, ATTACK.opening);
+    const crownStart = performance.now();
     await root.tighten('crown');
+    const crownMs = performance.now() - crownStart;
     const branching = settings.branching ?? chooseBranching(root.bounded);
     let goals = await this.unrefuted(task, root, task.goals);
     if (goals.length === 0) return;
@@ -122,7 +146,7 @@ export class Search {
     };
     root = narrow(root, [...new Set(goals.flatMap(({ rows }) => rows))]);
     await this.attack(task, root, goals, isOneOfMany ? ATTACK_ONE_OF_MANY : ATTACK.focused);
-    await root.tighten(branching === 'input' ? 'interval' : ROOT_ASCENT);
+    await root.tighten(branching === 'input' ? 'interval' : rootAscent(root, crownMs, this.scheduler.deadline));
     if (countUnstable(root.bounded) < WORTH_SPECIALISING * root.bounded.network.units) {
       goals = await this.unrefuted(task, root, goals);
       if (goals.length === 0) return;
@@ -147,10 +171,17 @@ export class Search {
   private load(bounded: BoundedNetwork, proving = true): Root {
     const { scheduler } = this;
     this.root?.dispose();
-    const weights = new DeviceNetwork(scheduler.device, bounded.network, {
-      shape: this.problem.graph.inputShape,
-      positions: bounded.origin,
-    });
+    const weights = new DeviceNetwork(
+      scheduler.device,
+      bounded.network,
+      {
+        shape: this.problem.graph.inputShape,
+        positions: bounded.origin,
+      },
+      () => {
+        if (performance.now() >= scheduler.deadline) throw new TimedOut();
+      },
+    );
     try {
       this.root = new Root(scheduler, weights, bounded, proving ? this.ledger.proof : undefined);
     } catch (error) {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import t from 'tap';
 import { receptiveFields } from '../../dist/src/bounds/fields.js';
 import { QUADS } from '../../dist/src/bounds/layout.js';
@@ -103,4 +104,28 @@ t.test('a tiny weight stays normal, and a huge one is refused', async (t) => {
     );
   t.equal(withWeight(-1e-60).weights[0], -(2 ** -126));
   t.throws(() => withWeight(2 ** 30), /beyond the limit/);
+});
+
+t.test('reading a convolution once for all rows that are alike changes no tile', async (t) => {
+  const network = layered([4, 7, 9], ({ layer, convolution }) => [
+    layer({ 0: convolution([4, 7, 9], 10, { kernel: 3, padding: 2, groups: 2 }) }),
+    layer({ 1: convolution([10, 9, 11], 7, { kernel: 4, stride: 3, padding: 1 }) }),
+    layer(
+      {
+        1: convolution([10, 9, 11], 8, { kernel: 4, stride: 3, padding: 1 }),
+        2: convolution([7, 3, 4], 8, { kernel: 3, stride: 1, padding: 1 }),
+      },
+      0,
+    ),
+  ]);
+  const fields = new Float32Array(4 * network.neurons);
+  network.layers.forEach(({ size }, layer) => {
+    for (const reader of [network.rows(layer), network.columns(layer)].filter(({ terms }) => terms.length > 0)) {
+      const pack = () => packTiles({ reader, rows: size, firstNeuron: network.starts[layer], fields });
+      const quick = pack();
+      t.ok(reader.convolutions);
+      reader.convolutions = undefined;
+      t.ok(isDeepStrictEqual(quick, pack()), `layer ${layer}`);
+    }
+  });
 });

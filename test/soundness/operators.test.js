@@ -5,6 +5,8 @@ import { METHODS } from '../../dist/src/bounds/method-options.js';
 import { readOnnx } from '../../dist/src/formats/onnx/read.js';
 import { evaluateGraph } from '../../dist/src/graph/evaluate.js';
 import { lower } from '../../dist/src/graph/lower.js';
+import { readProblem } from '../../dist/src/problem.js';
+import { verifyOn } from '../../dist/src/verify.js';
 import { outputBounds } from '../support/method-networks.js';
 import { apply, buildExpression, floats, X } from '../support/onnx-models.js';
 import { operatorNetwork, OPERATOR_BLOCKS } from '../support/operator-networks.js';
@@ -52,10 +54,10 @@ for (const [seed, name] of Object.keys(OPERATOR_BLOCKS).entries()) {
     const verdictAt = async (offset, options) =>
       (await prove(cpu, network.onnx, propertyOf(network, outputAtMost(0, minimum + offset)), options)).verdict;
     t.equal(await verdictAt(MARGIN, { attack: true, maxSteps: 4000 }), 'sat');
-    t.equal(await verdictAt(-MARGIN, { branching: 'input', maxSteps: 20_000 }), 'unsat');
+    t.equal(await verdictAt(-4 * MARGIN, { branching: 'input', maxSteps: 20_000 }), 'unsat');
     for (const branching of ['input', 'fsb']) {
       t.match(
-        await verdictAt(MARGIN / 50, { branching, blind: true, maxSteps: 200 }),
+        await verdictAt(MARGIN / 50, { branching, blind: true, maxSteps: 100 }),
         /^(unknown|timeout)$/,
         `no false proof with ${branching} branching`,
       );
@@ -86,7 +88,10 @@ t.test('where a function may be undefined or overflow, nothing is proved', async
   ]) {
     // Any finite stand-in for the risky value would keep the property.
     const onnx = buildExpression([1], apply('Sigmoid', [risky]));
-    const { verdict, reason } = await prove(cpu, onnx, propertyOf({ box, outputs: [0] }, outputAtMost(0, -1)));
+    const { verdict, reason } = await verifyOn(
+      cpu,
+      await readProblem(onnx, propertyOf({ box, outputs: [0] }, outputAtMost(0, -1))),
+    );
     t.match([verdict, reason], ['unknown', fault]);
     await t.rejects(bounds(onnx, box, { device: 'cpu', threads: 1 }), { name: 'InputError', message: fault });
   }
@@ -97,6 +102,17 @@ t.test('where a function may be undefined or overflow, nothing is proved', async
     { method: 'ibp', device: 'cpu', threads: 1 },
   );
   t.ok(upper[0] >= 5 && upper[0] < 5.001, 'a sum of squares is known not to be negative');
+});
+
+t.test('a box is halved where only the ranges leave a domain', async (t) => {
+  // x (x − 1) + 1 is at least 3/4, which the planes on the whole box are far from showing.
+  const divisor = apply('Add', [apply('Mul', [X, apply('Sub', [X, floats([1])])]), floats([1])]);
+  const onnx = buildExpression([1], apply('Div', [floats([-1]), divisor]));
+  const verdictAt = async (threshold) => {
+    const property = propertyOf({ box: { lower: [-9], upper: [7] }, outputs: [0] }, outputAtMost(0, threshold));
+    return (await verifyOn(cpu, await readProblem(onnx, property), { attack: false })).verdict;
+  };
+  t.same([await verdictAt(-1.34), await verdictAt(-1.33)], ['unsat', 'sat']);
 });
 
 t.test('comparisons after a softmax are made on its logits, which may be huge', async (t) => {

@@ -30,12 +30,17 @@ export const OPERATOR_BLOCKS = {
   GRU: recurrent('GRU', 3, { linear_before_reset: 1 }),
 };
 
-/** A random network around a block, on the box [−1, 1]², with the least output that a refined grid finds. */
-export async function operatorNetwork(seed, name) {
+/** A random network around a block, as ONNX. */
+export function operatorModel(seed, name) {
   const random = seededRandom(seed);
   const tensor = (...shape) => floats(random.floats(sizeOf(shape)), shape);
   const block = OPERATOR_BLOCKS[name](() => apply('Gemm', [X, tensor(2, 4), tensor(4)]), tensor);
-  const onnx = buildExpression([1, 2], apply('MatMul', [shaped(block, 1, 4), tensor(4, 1)]), 17);
+  return buildExpression([1, 2], apply('MatMul', [shaped(block, 1, 4), tensor(4, 1)]), 17);
+}
+
+/** That network on the box [−1, 1]², with the least output that a refined grid finds. */
+export async function operatorNetwork(seed, name) {
+  const onnx = operatorModel(seed, name);
   const graph = await readOnnx(onnx);
   const valueAt = (point) => evaluateGraph(graph, point, 'f64')[0];
   let best = { argument: [0, 0], minimum: Infinity };
