@@ -1,4 +1,5 @@
 import { basename, dirname, resolve } from 'node:path';
+import { DeviceError } from '../runtime/device.js';
 import { formatResult } from './formats/vnnlib/result.js';
 import { OptionCheck } from './options.js';
 import type { QueueOptions } from './queue/options.js';
@@ -115,6 +116,8 @@ async function solveHere(
         .solve(read, { ...options, timeout, onProgress: undefined })
         .catch((error: unknown) => {
           options.signal?.throwIfAborted();
+          // With no device, the rest would all get rows that a later run takes for done.
+          if (error instanceof DeviceError) throw error;
           return failed(error, (performance.now() - start) / 1000);
         });
       record(instance, answer);

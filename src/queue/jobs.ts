@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
 import type { Redis } from 'ioredis';
+import { DeviceError } from '../../runtime/device.js';
 import type { Problem } from '../problem.js';
 import { failed, type Answer } from '../run/answer.js';
 import { ProblemReader } from '../run/networks.js';
@@ -14,10 +15,11 @@ class MissingFile extends Error {}
 
 /** Does jobs on one device, and keeps the networks and the last problem that it read. */
 export class Jobs {
+  /** Aborted, with the cause, once this worker can do no more jobs. */
+  readonly end = new AbortController();
   private readonly reader = new ProblemReader((hash) => this.file(hash));
   private last?: { readonly key: string; readonly problem: Problem };
   private attempt?: Attempt;
-  private stopped = false;
 
   constructor(
     private readonly redis: Redis,
@@ -30,11 +32,13 @@ export class Jobs {
     const event = { job: order.part, kind: order.share ? 'share' : 'instance' } as const;
     const attempt = (this.attempt = new Attempt(this.redis, order));
     try {
-      if (this.stopped || !(await attempt.begin())) return;
+      if (this.end.signal.aborted || !(await attempt.begin())) return;
       this.onJob?.({ ...event, state: 'begun' });
-      const answer = await this.search(order, attempt).catch((error: unknown) =>
-        attempt.signal.aborted || error instanceof MissingFile ? undefined : failed(error),
-      );
+      const answer = await this.search(order, attempt).catch((error: unknown) => {
+        if (attempt.signal.aborted || error instanceof MissingFile) return undefined;
+        // A worker that cannot replace its device would otherwise turn every job into an error.
+        return error instanceof DeviceError ? this.end.abort(error) : failed(error);
+      });
       if (!answer) return this.onJob?.({ ...event, state: 'dropped' });
       const { verdict, reason, subdomains, witness } = answer;
       const outcome = { verdict, reason, subdomains, seconds: attempt.spent };
@@ -46,7 +50,7 @@ export class Jobs {
   }
 
   stop(): void {
-    this.stopped = true;
+    this.end.abort();
     this.attempt?.stop();
   }
 

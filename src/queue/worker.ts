@@ -31,12 +31,11 @@ export async function work(queue: string | QueueOptions, options: WorkerOptions)
     stalledInterval: 250 * patience,
     runRetryDelay: HEARTBEAT_MS,
   });
-  const refusal = new AbortController();
   worker.on('error', (error) => {
     // Other errors, such as a lock that was lost in an outage, are mended by the coordinator.
-    if (/\b(NOPERM|NOAUTH|WRONGPASS)\b/.test(error.message)) refusal.abort(connection.failure(error));
+    if (/\b(NOPERM|NOAUTH|WRONGPASS)\b/.test(error.message)) jobs.end.abort(connection.failure(error));
   });
-  const ending = AbortSignal.any([refusal.signal, ...(signal ? [signal] : [])]);
+  const ending = AbortSignal.any([jobs.end.signal, ...(signal ? [signal] : [])]);
   try {
     if (verifier.fallback) onNotice?.(`${verifier.fallback}; using the CPU`);
     onNotice?.(`serving ${connection.name} with ${verifier.deviceName}`);

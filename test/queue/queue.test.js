@@ -3,12 +3,14 @@ import { join } from 'node:path';
 import { inspect } from 'node:util';
 import t from 'tap';
 import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
+import { DeviceError } from '../../dist/runtime/device.js';
 import { readOnnx } from '../../dist/src/formats/onnx/read.js';
 import { loadFile } from '../../dist/src/formats/source.js';
 import { evaluateGraph } from '../../dist/src/graph/evaluate.js';
 import { readProblem } from '../../dist/src/problem.js';
 import { Account, MAX_ATTEMPTS } from '../../dist/src/queue/account.js';
 import { Case } from '../../dist/src/queue/case.js';
+import { Jobs } from '../../dist/src/queue/jobs.js';
 import { decode, encode } from '../../dist/src/queue/protocol.js';
 import { selfContained } from '../../dist/src/queue/self-contained.js';
 import { serveQueue } from '../../dist/src/queue.js';
@@ -124,6 +126,19 @@ t.test("a network's external data travels with it, from its own folder only", as
   const packed = async (name) => selfContained(await loadFile(join(folder, 'in', name), 'network'));
   t.strictSame([...evaluateGraph(await readOnnx(await packed('a.onnx')), Float32Array.of(1, 1), 'f64')], [6, 12]);
   await t.rejects(packed('b.onnx'), { name: 'InputError', message: /b.onnx: .*outside the network's folder/ });
+});
+
+t.test('a worker with no device leaves its job to others, and takes no more', async (t) => {
+  const sent = [];
+  const redis = {
+    exists: async () => 1,
+    expire: async () => 1,
+    rpush: async (_, bytes) => sent.push(decode(bytes).kind),
+  };
+  const failure = new DeviceError('unavailable', 'gone');
+  const jobs = new Jobs(redis, { solve: () => Promise.reject(failure) });
+  for (const part of ['a', 'b']) await jobs.do({ run: 'r', part, options: {}, spent: 0 });
+  t.strictSame([sent, jobs.end.signal.reason], [['begun'], failure]);
 });
 
 t.test('a run through Redis, with TLS and a password', async (t) => {
