@@ -2,7 +2,7 @@ import { checkBoundsOptions, layerBounds, type BoundsOptions } from './bounds.js
 import { openDevice } from './devices.js';
 import { readOnnx } from './formats/onnx/read.js';
 import type { Source } from './formats/source.js';
-import type { Curve, Layer } from './graph/layers.js';
+import { isProduct, type Curve, type Layer } from './graph/layers.js';
 import { lower } from './graph/lower.js';
 import { readProblem, type Problem } from './problem.js';
 import type { Box, Property } from './property/property.js';
@@ -66,7 +66,7 @@ export async function inspect(
       activation: layer.curve?.name ?? (layer.units > 0 ? 'relu' : 'none'),
       reads: layer.terms.map(({ source, map }) => ({ layer: source, kind: map.kind })),
       connections: layer.terms.reduce((sum, { map }) => sum + map.entries, 0),
-      states: ranges && layer.units > 0 ? statesOf(layer, ranges[index + 1]) : undefined,
+      states: ranges && layer.units > 0 && !isProduct(layer) ? statesOf(layer, ranges[index + 1]) : undefined,
     })),
     activations: units,
     connections: weights,

@@ -1,6 +1,6 @@
 import { constantForm, entriesOf, fold, layerForm, sumOf, type AffineForm } from './affine-form.js';
 import type { Curve, Layer } from './layers.js';
-import { SparseMap, type LinearMap } from './linear-map.js';
+import { SparseMap, withoutZeros, type LinearMap } from './linear-map.js';
 
 /** The layers made so far, and arithmetic on affine functions of them. */
 export class LayerStack {
@@ -39,7 +39,7 @@ export function layerOf({ size, terms, bias, biasError }: AffineForm, activation
     size,
     units: curve?.name === 'product' ? size / 2 : activation ? size : 0,
     curve,
-    terms: terms.map(({ source, map }) => ({ source, map: map ?? SparseMap.diagonal(size) })),
+    terms: terms.map(({ source, map }) => ({ source, map: map ? withoutZeros(map) : SparseMap.diagonal(size) })),
     bias,
     biasError,
   };

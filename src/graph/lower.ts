@@ -3,7 +3,7 @@ import { evaluateNodes } from './evaluate.js';
 import { sourcesOf, type Activation, type Graph, type GraphNode, type MaxNode } from './graph.js';
 import { filled, layerOf, LayerStack } from './layer-stack.js';
 import { LayeredNetwork } from './layers.js';
-import { SparseMap, withoutZeros } from './linear-map.js';
+import { SparseMap } from './linear-map.js';
 import { asOperand, lowerElementary, lowerProduct, lowerSoftmax } from './lower-functions.js';
 
 /**
@@ -50,7 +50,7 @@ class Lowering extends LayerStack {
       case 'input':
         return layerForm(0, node.size);
       case 'affine': {
-        const terms = node.terms.map(({ source, map }) => this.apply(withoutZeros(map), forms[source]));
+        const terms = node.terms.map(({ source, map }) => this.apply(map, forms[source]));
         return sumOf([...terms, constantForm(node.bias ?? new Float64Array(node.size))]);
       }
       case 'activation':

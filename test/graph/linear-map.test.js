@@ -1,5 +1,5 @@
 import t from 'tap';
-import { DenseMap, indexRange, SparseMap } from '../../dist/src/graph/linear-map.js';
+import { DenseMap, indexRange, SparseMap, withoutZeros } from '../../dist/src/graph/linear-map.js';
 
 /** Each row as `column:weight` pairs, read at an offset into buffers of the promised width. */
 function rowsOf(map) {
@@ -32,4 +32,14 @@ t.test('gather and diagonal', async (t) => {
   t.same(rowsOf(SparseMap.gather(2, [1, -1, 1], -3).transposed()), ['', '0:-3 2:-3']);
   t.same(rowsOf(SparseMap.diagonal(2, [4, 5])), ['0:4', '1:5']);
   t.same(indexRange(3), Int32Array.of(0, 1, 2));
+});
+
+t.test('a matrix that is mostly zeros becomes sparse', async (t) => {
+  const weights = new Float64Array(40).map((_, at) => (at % 9 === 0 ? at + 1 : 0));
+  const { kind, starts, indices, weights: kept } = withoutZeros(new DenseMap(5, 8, weights));
+  t.same(
+    [kind, [...starts], [...indices], [...kept]],
+    ['sparse', [0, 1, 2, 3, 4, 5], [0, 1, 2, 3, 4], [1, 10, 19, 28, 37]],
+  );
+  t.equal(withoutZeros(new DenseMap(5, 8, weights.fill(1, 20))).kind, 'dense');
 });

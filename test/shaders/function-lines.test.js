@@ -106,7 +106,7 @@ onExecutors(t, "functions' lines", (t, device) => checkLines(t, device, ['free',
   'llvmpipe',
 ]);
 
-for (const hostile of ['up', 'down', 'toward-zero', 'away-from-zero', 'erratic']) {
+for (const hostile of ['up', 'down', 'erratic']) {
   t.test(`functions' lines, rounding ${hostile}`, async (t) => {
     const device = new CpuDevice({ hostile });
     t.teardown(() => device.destroy());

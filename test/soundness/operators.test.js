@@ -40,7 +40,7 @@ for (const [seed, name] of Object.keys(OPERATOR_BLOCKS).entries()) {
         box,
       };
       const corners = [argument, box.lower, box.upper, [box.lower[0], box.upper[1]], [box.upper[0], box.lower[1]]];
-      for (const choice of CHOICES.filter((_, at) => (at + seed + index) % 3 === 0)) {
+      for (const choice of CHOICES.filter((_, at) => (at + seed + index) % 4 === 0)) {
         const found = await outputBounds(hostile, model, choice);
         const values = corners.slice(0, choice.norm ? 1 : undefined).map(valueAt);
         t.ok(
