@@ -64,12 +64,14 @@ export async function certifyText(network: Source, data: string, options: TextOp
   if (sentences.length === 0) throw new InputError(`every sentence has more than ${maxWords} words`, files.table);
   const vocabulary = await Vocabulary.read(files.vocab, model.vocabulary);
   const synonymsOf = options.synonyms === undefined ? () => [] : await readSynonyms(options.synonyms);
-  const cls =
-    options.cls ??
-    (vocabulary.special('start') !== undefined &&
-      hasAttention(model.graphFor(Array<number>(model.length ?? 2).fill(0))));
+  const probe = model.graphFor(Array<number>(model.length ?? 2).fill(0));
+  const classes = probe.nodes[probe.output].size;
+  if (classes < 2) throw new InputError('the network has one output, not one for each class');
+  const cls = options.cls ?? (vocabulary.special('start') !== undefined && hasAttention(probe));
   const encoded = sentences.map(([index, sentence]) => {
     const fail = (problem: string): InputError => new InputError(problem, files.table, `line ${sentence.line}`);
+    if (sentence.label >= classes)
+      throw fail(`the label is ${sentence.label}, but the classes are 0 to ${classes - 1}`);
     return { index, sentence, fail, ...encode(sentence, { model, vocabulary, synonymsOf, cls }, options, fail) };
   });
 
@@ -159,9 +161,6 @@ async function judge(
   const ids = tokens.map(([[id]]) => id);
   const [graph, embedding] = [model.graphFor(ids), model.embed(ids)];
   const scores = evaluateGraph(graph, embedding, 'f64');
-  if (scores.length < 2) throw new InputError('the network has one output, not one for each class');
-  if (label >= scores.length)
-    throw new InputError(`the label is ${label}, but the classes are 0 to ${scores.length - 1}`);
   const predicted = scores.reduce((best, score, index) => (score > scores[best] ? index : best), 0);
   if (predicted !== label) return { predicted, status: 'misclassified' };
 

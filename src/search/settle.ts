@@ -13,14 +13,27 @@ export interface Settlement {
   readonly point: Float64Array;
 }
 
+/** The device's lines for curves have a margin of their own, which is a few times the allowance that it reports. */
+const CURVE_ALLOWANCES = 16;
+
 /** Decides in f64 on the host what the device cannot: margins within its allowance, and bounds that its ascent does not reach. */
 export class Settler {
   private readonly exact: ExactBounds;
   private readonly unitNeurons: Int32Array;
+  private readonly curves: Uint8Array;
+  /** The LP knows only ReLUs. */
+  readonly hasLp: boolean;
 
   constructor(private readonly bounded: BoundedNetwork) {
     this.exact = new ExactBounds(bounded.network);
     this.unitNeurons = bounded.network.unitNeurons();
+    this.curves = bounded.network.curveMask();
+    this.hasLp = !bounded.network.hasCurves;
+  }
+
+  /** Whether a bound that proves nothing may have failed by rounding alone. */
+  isNearMiss(lower: number, allowance: number): boolean {
+    return lower + allowance * (this.hasLp ? 1 : CURVE_ALLOWANCES) > 0;
   }
 
   /** `own` holds the subdomain's limits, lower and upper of each neuron in turn, if they are not the root's. */
@@ -30,6 +43,7 @@ export class Settler {
 
   /** The solver only proposes coefficients; the bound is derived from them here. */
   async solve(subdomain: Subdomain, own: Float32Array | undefined, seconds: number): Promise<Settlement | undefined> {
+    if (!this.hasLp) return undefined;
     const { unitNeurons } = this;
     const { network } = this.bounded;
     const limits = this.limitsOf(subdomain, own);
@@ -84,7 +98,8 @@ export class Settler {
       lower[neuron] = own[2 * neuron];
       upper[neuron] = own[2 * neuron + 1];
     }
-    for (const split of splits) {
+    // A curve is not split at 0, and its own limits already show where.
+    for (const split of splits.filter((each) => !this.curves[Math.abs(each) - 1])) {
       const neuron = this.unitNeurons[Math.abs(split) - 1];
       if (split > 0) lower[neuron] = Math.max(lower[neuron], 0);
       else upper[neuron] = Math.min(upper[neuron], 0);

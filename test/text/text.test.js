@@ -124,6 +124,7 @@ t.test('bad input names the file, the place and the cause', async (t) => {
     'list.json': '{"good": "fine"}',
     'word.tsv': 'label\tsentence\npositive\tgood\n',
     'class.tsv': 'sentence\tlabel\ngood\t2\n',
+    'latin.tsv': Buffer.from('sentence\tlabel\ncafé\t1\n', 'latin1'),
     'bare.tsv': 'good\t1\n',
     'quote.csv': 'sentence,label\nfine,1\n"good" film,1\n',
     'commas.csv': 'label,sentence\n1,good, film\n',
@@ -132,6 +133,7 @@ t.test('bad input names the file, the place and the cause', async (t) => {
   for (const [data, options, message, model = FILES['linear.onnx']] of [
     ['word.tsv', {}, /word.tsv: line 2: the label "positive"/],
     ['class.tsv', {}, /class.tsv: line 2: the label is 2, but the classes are 0 to 1/],
+    ['latin.tsv', {}, /latin.tsv: line 2: the text is not in UTF-8/],
     ['bare.tsv', {}, /columns "sentence" and "label"/],
     ['quote.csv', {}, /line 3: a quote is out of place/],
     ['commas.csv', {}, /line 2: the row has more cells/],

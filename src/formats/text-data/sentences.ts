@@ -1,7 +1,7 @@
 import { CsvError, parse } from 'csv-parse/sync';
 import { InputError } from '../../errors.js';
-import { loadFile } from '../source.js';
-import { decodeText, quote } from '../text.js';
+import { quote } from '../text.js';
+import { loadWords } from './load.js';
 
 export interface Sentence {
   readonly words: readonly string[];
@@ -18,12 +18,12 @@ interface Row {
 const HEADINGS = [/^(?:sentence|text)$/i, /^(?:label|class)$/i];
 const DELIMITERS = ['\t', ';', '|', ','];
 const LINES_BEFORE_HEADER = 32;
-/** Spreadsheets and pandas may write 1 as 1.0. */
-const LABEL = /^\+?(\d{1,9})(?:[.,]0*)?$/;
+/** Spreadsheets and pandas may write 1 as 1.0 or 1e+00. */
+const LABEL = /^\+?(\d{1,9})(?:[.,]0*)?(?:e[+-]?0+)?$/i;
 
 /** Reads a table with the columns `sentence` and `label`. Spaces separate the words. */
 export async function readSentences(path: string): Promise<Sentence[]> {
-  const lines = decodeText(await loadFile(path, 'data set')).text.split(/\r?\n/);
+  const lines = (await loadWords(path, 'data set')).split(/\r?\n/);
   const fail = (problem: string, line: number): InputError => new InputError(problem, path, `line ${line}`);
   const header = findHeader(lines);
   if (!header) {

@@ -1,15 +1,15 @@
 import { InputError } from '../../errors.js';
-import { loadFile } from '../source.js';
-import { decodeText, quote } from '../text.js';
+import { quote } from '../text.js';
+import { loadWords } from './load.js';
 
 /** Reads a JSON object with a list of substitutes for each word. A word is looked up as written, else in lower case. */
 export async function readSynonyms(path: string): Promise<(word: string) => readonly string[]> {
-  const { text } = decodeText(await loadFile(path, 'synonyms'));
+  const text = await loadWords(path, 'synonyms');
   let parsed: unknown;
   try {
     parsed = JSON.parse(text);
   } catch (error) {
-    throw new InputError(`this is not JSON (${(error as Error).message})`, path);
+    throw new InputError(`this is not JSON (${(error as Error).message.replace(/\s+/g, ' ')})`, path);
   }
   const expected = 'expected an object such as {"good": ["fine", "nice"]}';
   if (typeof parsed !== 'object' || parsed === null || Array.isArray(parsed)) throw new InputError(expected, path);

@@ -1,6 +1,6 @@
 import { InputError } from '../../errors.js';
-import { loadFile } from '../source.js';
-import { decodeText, quote } from '../text.js';
+import { quote } from '../text.js';
+import { loadWords } from './load.js';
 
 /** The special tokens, as BERT and as torchtext spell them. */
 const SPECIAL = { unknown: ['[UNK]', '<unk>'], start: ['[CLS]', '<cls>'], padding: ['[PAD]', '<pad>'] } as const;
@@ -18,7 +18,7 @@ export class Vocabulary {
 
   /** `size` is the number of embeddings. Any other number of lines would shift or cut off the ids unnoticed. */
   static async read(path: string, size: number): Promise<Vocabulary> {
-    const { text } = decodeText(await loadFile(path, 'vocabulary'));
+    const text = await loadWords(path, 'vocabulary');
     const tokens = text
       .trimEnd()
       .split('\n')
