@@ -137,7 +137,8 @@ export class Batch<Resources> {
   /** Where even the smallest batch is slow, sizes are judged against that, since fewer groups would save nothing. */
   private adapt(groups: number, milliseconds: number): void {
     const { parallelGroups } = this.device.info;
-    this.leastMs = Math.min(this.leastMs, milliseconds);
+    // The smallest batch measures it anew, since a machine's load changes.
+    this.leastMs = groups <= parallelGroups ? milliseconds : Math.min(this.leastMs, milliseconds);
     const quick = Math.max(SUBMISSION_MS / 2, 1.5 * this.leastMs);
     const slow = Math.max(2 * SUBMISSION_MS, 3 * this.leastMs);
     if (milliseconds < quick) this.quickGroups = 2 * groups;

@@ -95,6 +95,8 @@ t.test('a slow batch grows as long as most of its cost is fixed', async (t) => {
   };
   t.strictSame(await sizes((groups) => 150 + groups), [2, 4, 8, 16, 32, 32]);
   t.strictSame(await sizes((groups) => 900 + 40 * groups), [2, 4, 8, 16, 16, 16]);
+  const times = [1, 900, 200, 200, 200, 200];
+  t.strictSame(await sizes(() => times.shift()), [2, 4, 2, 4, 8, 16], 'also once the machine has slowed down');
   t.strictSame(await sizes((groups) => 450 * groups), [2, 4, 4, 4, 4, 4]);
 });
 
