@@ -1,0 +1,116 @@
+// The GNN that finds ascent directions for the Planet dual. Its nodes are the ReLUs that are unstable on the whole box.
+// Messages go forward in units of each neuron's range, and back in units of its dual variable's scale.
+import type { Dispatch } from '../../runtime/device.js';
+import { QUADS } from '../bounds/layout.js';
+import type { Pass } from '../bounds/pass.js';
+import type { LayeredNetwork } from '../graph/layers.js';
+import { neighbourShares, type Direction } from './edges.js';
+import { FEATURES, type BoundingArchitecture } from './model.js';
+import type { Storage } from './storage.js';
+import { Tape, type Link } from './tape.js';
+import { channelsOf, nodesOf, placed, type Tensor } from './tensor.js';
+
+/** Some channels of shaders/gnn/duals.part.wgsl. */
+const Gate = { scale: 10, width: 12, inverseWidth: 13, following: 15, shareBefore: 16, shareAfter: 17 } as const;
+const CHANNELS = 20;
+/** How much of the running averages among the features each step keeps. They are part of what the weights mean. */
+const KEPT = { mean: 0.6, square: 0.99 } as const;
+
+/** The dispatches of one step. */
+export interface DualStep {
+  /** Solves the inner problem for the duals as they are, and describes them. */
+  readonly observe: Dispatch[];
+  /** Finds a direction and moves them. */
+  readonly act: Dispatch[];
+}
+
+export class BoundingGnn {
+  readonly tape: Tape;
+  readonly described: Tensor;
+  readonly direction: Tensor;
+  /** The layers that have nodes, in order. */
+  readonly layers: readonly number[];
+  private readonly typical: Tensor;
+
+  constructor(
+    private readonly network: LayeredNetwork,
+    private readonly architecture: BoundingArchitecture,
+    trains = false,
+  ) {
+    const { layers, units } = network;
+    const tape = new Tape(network, architecture, trains);
+    this.tape = tape;
+    this.layers = [...layers.keys()].filter((layer) => layers[layer].units > 0);
+    this.typical = tape.tensor(1, 1);
+    this.described = tape.tensor(units, CHANNELS);
+    let embeddings = tape.perceptron('start', [{ of: channelsOf(this.described, 0, FEATURES.dual) }], tape.tensor(units));
+    for (let round = 0; round < architecture.rounds; round++)
+      embeddings = this.sweep('backward', this.sweep('forward', embeddings));
+    this.direction = tape.dense('direction', [{ of: embeddings }], tape.tensor(units, 1));
+  }
+
+  /** The size of a step, counting from 0. */
+  rateAt(step: number): number {
+    return this.architecture.rate / Math.sqrt(step + 1);
+  }
+
+  /** Each step on a batch whose pass is that of the Planet dual. With `gammaRate`, Adam moves the clauses' weights too. */
+  record(storage: Storage, pass: Pass, count: number, gammaRate = 0): DualStep[] {
+    const { lanes } = storage;
+    const { network, described } = this;
+    const descent = [...pass.backward, ...pass.minimiser()];
+    const directions = storage.all(this.tape.forward);
+    const deepest = gammaRate > 0 ? network.last : (this.layers.at(-1) ?? 0);
+    return Array.from({ length: count }, (_, step) => {
+      const weightOf = (kept: number): number => (1 - kept) / (1 - kept ** (step + 1));
+      const settings = { mean_weight: weightOf(KEPT.mean), square_weight: weightOf(KEPT.square), rate: this.rateAt(step) };
+      const observe = [...descent, ...(step === 0 ? this.prepare(storage) : [])];
+      for (let layer = 1; layer <= deepest; layer++) {
+        const own = { ...settings, ...lanes.placeOf(layer), ...placed('x', this.unitsOf(described, layer)) };
+        observe.push(...lanes.applyWeights(layer), ...storage.record('describe-duals', network.layers[layer].units * QUADS, own));
+      }
+      const move = { ...settings, ...placed('x', described), direction: this.direction.first };
+      const weigh = { ...settings, gamma_rate: gammaRate / (step + 1) };
+      const act = [...directions, ...storage.record('step-duals', network.units * QUADS, move)];
+      return { observe, act: gammaRate > 0 ? [...act, lanes.overConstraints('dual/ascend-clause', weigh)] : act };
+    });
+  }
+
+  unitsOf(tensor: Tensor, layer: number): Tensor {
+    return nodesOf(tensor, this.network.unitStarts[layer], this.network.layers[layer].units);
+  }
+
+  private prepare(storage: Storage): Dispatch[] {
+    const { network } = this;
+    const { lanes } = storage;
+    const shares = lanes.workspace.buffer(this.architecture.means ? neighbourShares(network) : 8 * network.units);
+    return this.layers.flatMap((layer) => {
+      const { units } = network.layers[layer];
+      const place = { ...lanes.placeOf(layer), ...placed('x', this.unitsOf(this.described, layer)) };
+      const settings = { ...place, typical: this.typical.first, units, shares };
+      return [...storage.record('typical-price', QUADS, settings), ...storage.record('prepare-duals', units * QUADS, settings)];
+    });
+  }
+
+  private sweep(direction: Direction, before: Tensor): Tensor {
+    const { tape } = this;
+    const forward = direction === 'forward';
+    const after = tape.tensor(this.network.units);
+    const gate = (channel: number) => (layer: number) => channelsOf(this.unitsOf(this.described, layer), channel);
+    const links: Link[] = [
+      forward
+        ? { kind: 'weights', sending: gate(Gate.width), receiving: gate(Gate.inverseWidth) }
+        : { kind: 'weights', sending: gate(Gate.scale), receiving: gate(Gate.following) },
+    ];
+    if (this.architecture.means)
+      links.push({ kind: 'links', sending: () => undefined, receiving: gate(forward ? Gate.shareBefore : Gate.shareAfter) });
+    const stops = (forward ? this.layers : this.layers.toReversed()).map((layer) => {
+      const embeddings = this.unitsOf(after, layer);
+      const update = (arrived: readonly Tensor[]): void =>
+        void tape.dense(direction, [this.unitsOf(before, layer), ...arrived].map((of) => ({ of })), embeddings, true);
+      return { layer, embeddings, update };
+    });
+    tape.sweep(direction, links, stops);
+    return after;
+  }
+}

@@ -1,0 +1,155 @@
+// The GNN that scores ReLUs for splitting. Its nodes are the inputs, the ReLUs that are unstable on the whole box, and
+// the constraints. Messages are in units of each neuron's range.
+import type { Dispatch } from '../../runtime/device.js';
+import type { Settings } from '../bounds/lanes.js';
+import { QUADS } from '../bounds/layout.js';
+import type { LayeredNetwork } from '../graph/layers.js';
+import { FEATURES, type BranchingArchitecture } from './model.js';
+import type { Storage } from './storage.js';
+import { Tape, type Link, type Piece, type Stop } from './tape.js';
+import { channelsOf, nodesOf, placed, type Tensor } from './tensor.js';
+
+/** The channels of shaders/gnn/describe-relus.wgsl and describe-ends.wgsl that serve as gates. */
+const Relu = { duals: [5, 6, 7], ambiguous: 12, alpha: 13, alphaPrime: 14, width: 15, inverseWidth: 16, count: 17 };
+const End = { width: 3, inverseWidth: 4, weight: 5, count: 6 };
+const SUMMARY_CHANNELS = 2;
+
+/** A layer of nodes, with what is known of them and their latest embeddings. */
+interface Nodes {
+  readonly layer: number;
+  readonly described: Tensor;
+  embeddings?: Tensor;
+}
+
+export class BranchingGnn {
+  readonly tape: Tape;
+  /** One for each unit. */
+  readonly scores: Tensor;
+  private readonly summary: Tensor;
+  private readonly inputs: Nodes;
+  private readonly outputs: Nodes;
+  private readonly relus: Nodes[];
+  private readonly allRelus: Tensor;
+
+  constructor(
+    private readonly network: LayeredNetwork,
+    architecture: BranchingArchitecture,
+    trains = false,
+  ) {
+    const { layers, last, units } = network;
+    const tape = new Tape(network, architecture, trains);
+    this.tape = tape;
+    this.summary = tape.tensor(1, SUMMARY_CHANNELS);
+    this.inputs = { layer: 0, described: tape.tensor(network.inputs, End.count - 1) };
+    this.outputs = { layer: last, described: tape.tensor(layers[last].size, End.count) };
+    this.allRelus = tape.tensor(units, Relu.count);
+    this.relus = [...layers.keys()]
+      .filter((layer) => layers[layer].units > 0)
+      .map((layer) => ({ layer, described: this.unitsOf(this.allRelus, layer) }));
+
+    const features = [{ of: channelsOf(this.allRelus, 0, FEATURES.relu), constant: true }];
+    const forwardLocal = tape.perceptron('forward.local', features, tape.tensor(units));
+    const local = tape.perceptron('backward.local', features, tape.tensor(units));
+    const priced = [...Relu.duals, Relu.ambiguous].map((gate) => ({ of: local, gate: channelsOf(this.allRelus, gate) }));
+    const backwardLocal = tape.perceptron('backward.priced', priced, tape.tensor(units));
+    this.inputs.embeddings = tape.perceptron('forward.input', [this.featuresOf(this.inputs)], tape.tensor(network.inputs));
+
+    let embeddings = local;
+    for (let round = 1; round <= architecture.rounds; round++) {
+      this.sweepForward(forwardLocal);
+      embeddings = this.sweepBackward(backwardLocal, round < architecture.rounds);
+    }
+    this.scores = tape.perceptron('score', [{ of: embeddings }], tape.tensor(units, 1));
+  }
+
+  /** Describes the nodes and scores the ReLUs. It follows a bound, and `nominees` come from the first-order scores. */
+  record(storage: Storage, nominated: Settings): Dispatch[] {
+    const { lanes } = storage;
+    const summary = this.summary.first;
+    const describe = (name: string, { layer, described }: Nodes): Dispatch[] =>
+      storage.record(
+        name,
+        described.nodes * QUADS,
+        { ...placed('x', described), ...lanes.placeOf(layer), summary },
+        { OUTPUTS: layer === this.network.last },
+      );
+    return [
+      ...storage.record('describe-lane', QUADS, { ...nominated, summary }),
+      ...[this.inputs, this.outputs].flatMap((nodes) => describe('describe-ends', nodes)),
+      ...this.relus.flatMap((nodes) => describe('describe-relus', nodes)),
+      ...storage.all(this.tape.forward),
+    ];
+  }
+
+  private sweepForward(local: Tensor): void {
+    const { tape, inputs, outputs } = this;
+    const all = tape.tensor(this.network.units);
+    const end = this.stop(outputs, tape.tensor(outputs.described.nodes), (arrived, into) => {
+      const own = tape.dense('output.local', [this.featuresOf(outputs)], tape.tensor(into.nodes), true);
+      tape.perceptron('output.combine', [own, ...arrived].map((of) => ({ of })), into);
+    });
+    const link: Link = {
+      kind: 'weights',
+      receiving: (layer) => this.gateOf(layer, 'inverseWidth'),
+      sending: (layer) => this.gateOf(layer, 'width'),
+    };
+    tape.sweep('forward', [link], [this.source(inputs), ...this.relus.map((nodes) => this.reluStop('forward', nodes, local, all)), end]);
+  }
+
+  private sweepBackward(local: Tensor, toInputs: boolean): Tensor {
+    const { tape, inputs, outputs } = this;
+    const all = tape.tensor(this.network.units);
+    const stops = [this.source(outputs), ...this.relus.toReversed().map((nodes) => this.reluStop('backward', nodes, local, all))];
+    if (toInputs) {
+      stops.push(
+        this.stop(inputs, tape.tensor(inputs.described.nodes), (arrived, into) => {
+          const own = tape.perceptron('input.local', [this.featuresOf(inputs)], tape.tensor(into.nodes));
+          tape.perceptron('input.combine', [own, ...arrived].map((of) => ({ of })), into);
+        }),
+      );
+    }
+    const link: Link = {
+      kind: 'weights',
+      receiving: (layer) => this.gateOf(layer, 'width'),
+      sending: (layer) =>
+        layer === outputs.layer ? channelsOf(outputs.described, End.weight) : this.gateOf(layer, 'inverseWidth'),
+    };
+    tape.sweep('backward', [link], stops);
+    return all;
+  }
+
+  /** What a ReLU lets through of its neighbours' messages joins its local features and, going back, its embedding. */
+  private reluStop(way: 'forward' | 'backward', nodes: Nodes, local: Tensor, all: Tensor): Stop {
+    const { tape } = this;
+    const { layer, described } = nodes;
+    const own = way === 'backward' ? [{ of: nodes.embeddings! }] : [];
+    return this.stop(nodes, this.unitsOf(all, layer), (arrived, into) => {
+      const gated = arrived.flatMap((of) => [Relu.alpha, Relu.alphaPrime].map((gate) => ({ of, gate: channelsOf(described, gate) })));
+      const heard = tape.perceptron(`${way}.neighbours`, gated, tape.tensor(into.nodes));
+      const seen = { of: this.unitsOf(local, layer), gate: channelsOf(described, Relu.ambiguous) };
+      tape.perceptron(`${way}.combine`, [seen, { of: heard }, ...own], into);
+    });
+  }
+
+  private stop(nodes: Nodes, embeddings: Tensor, update: (arrived: readonly Tensor[], into: Tensor) => void): Stop {
+    nodes.embeddings = embeddings;
+    return { layer: nodes.layer, embeddings, update: (arrived) => update(arrived, embeddings) };
+  }
+
+  private source({ layer, embeddings }: Nodes): Stop {
+    return { layer, embeddings: embeddings!, update: () => undefined };
+  }
+
+  private gateOf(layer: number, name: 'width' | 'inverseWidth'): Tensor {
+    const end = [this.inputs, this.outputs].find((nodes) => nodes.layer === layer);
+    return end ? channelsOf(end.described, End[name]) : channelsOf(this.unitsOf(this.allRelus, layer), Relu[name]);
+  }
+
+  private featuresOf({ described }: Nodes): Piece {
+    return { of: channelsOf(described, 0, FEATURES.end), constant: true };
+  }
+
+  private unitsOf(tensor: Tensor, layer: number): Tensor {
+    return nodesOf(tensor, this.network.unitStarts[layer], this.network.layers[layer].units);
+  }
+}

@@ -1,0 +1,68 @@
+// The edges that a GNN's messages take: those of the network that is being verified.
+import type { Workspace } from '../../runtime/device.js';
+import type { DeviceMatrix, DeviceNetwork } from '../bounds/device-network.js';
+import { packTiles, type PackedTiles } from '../bounds/tiles.js';
+import type { LayeredNetwork, RowReader } from '../graph/layers.js';
+
+export type Direction = 'forward' | 'backward';
+/** `weights` are the network's own, without its biases. `links` are 1 wherever there is a weight. */
+export type EdgeKind = 'weights' | 'links';
+
+export type EdgeMatrix = Pick<DeviceMatrix, 'buffers' | 'passes'>;
+
+/** Packing takes longer than a GNN does, and a network may be given many batches. */
+const packed = new WeakMap<DeviceNetwork, Map<string, PackedTiles>>();
+
+/** The matrix that brings messages to a layer from those before it, or after it. */
+export function edgesInto(
+  workspace: Workspace,
+  weights: DeviceNetwork,
+  layer: number,
+  direction: Direction,
+  kind: EdgeKind,
+): EdgeMatrix {
+  if (direction === 'backward' && kind === 'weights') return weights.backward[layer];
+  const { network, fields } = weights;
+  const known = packed.get(weights) ?? packed.set(weights, new Map()).get(weights)!;
+  const key = `${layer} ${direction} ${kind}`;
+  if (!known.has(key)) {
+    const reader = readerOf(network, layer, direction);
+    const tiles = packTiles({ reader, fields, firstNeuron: network.starts[layer], rows: network.layers[layer].size });
+    known.set(key, kind === 'links' ? { ...tiles, weights: tiles.weights.map((weight) => Number(weight !== 0)) } : tiles);
+  }
+  const { passes, ...matrix } = known.get(key)!;
+  const [tiles, columns, own] = [matrix.tiles, matrix.columns, matrix.weights].map((data) => workspace.buffer(data));
+  return { passes, buffers: { tiles, columns, weights: own } };
+}
+
+/**
+ * For each unit in turn, the reciprocals of its numbers of neighbours before and after. A linear neuron is no node,
+ * and passes on whatever reaches it, so a neighbour behind some counts once for each path.
+ */
+export function neighbourShares(network: LayeredNetwork): Float32Array {
+  const shares = new Float32Array(2 * network.units);
+  (['forward', 'backward'] as const).forEach((direction, side) => {
+    const paths = new Float64Array(network.neurons);
+    for (const layer of layersInOrder(network, direction)) {
+      const reader = readerOf(network, layer, direction);
+      const { size, units } = network.layers[layer];
+      for (let row = 0; row < size; row++) {
+        let count = 0;
+        for (let entry = reader.read(row) - 1; entry >= 0; entry--)
+          if (Math.fround(reader.weights[entry]) !== 0) count += paths[reader.columns[entry]];
+        paths[network.starts[layer] + row] = row < units ? 1 : count;
+        if (row < units) shares[2 * (network.unitStarts[layer] + row) + side] = 1 / Math.max(count, 1);
+      }
+    }
+  });
+  return shares;
+}
+
+export function layersInOrder(network: LayeredNetwork, direction: Direction): number[] {
+  const layers = [...network.layers.keys()];
+  return direction === 'forward' ? layers : layers.reverse();
+}
+
+export function readerOf(network: LayeredNetwork, layer: number, direction: Direction): RowReader {
+  return direction === 'forward' ? network.rows(layer) : network.columns(layer);
+}

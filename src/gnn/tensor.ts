@@ -1,0 +1,24 @@
+/** A run of cells, `[node][channel]`, in the buffer of shaders/gnn/tensors.part.wgsl. A cell is a number for each lane. */
+export interface Tensor {
+  readonly first: number;
+  readonly nodes: number;
+  readonly channels: number;
+  readonly stride: number;
+}
+
+export const nodesOf = (tensor: Tensor, from: number, nodes: number): Tensor => ({
+  ...tensor,
+  first: tensor.first + from * tensor.stride,
+  nodes,
+});
+
+export const channelsOf = (tensor: Tensor, from: number, channels = 1): Tensor => ({
+  ...tensor,
+  first: tensor.first + from,
+  channels,
+});
+
+/** A tensor as the parameters `name` and `name_stride` of a kernel. A stride of 0 says that there is none. */
+export function placed(name: string, tensor: Tensor | undefined): Record<string, number> {
+  return { [name]: tensor?.first ?? 0, [`${name}_stride`]: tensor?.stride ?? 0 };
+}
