@@ -97,6 +97,11 @@ export class Batch<Resources> {
     this.quickGroups = parallelGroups;
   }
 
+  /** How many groups the next `use` will allow. */
+  get groups(): number {
+    return Math.min(this.capacity, this.quickGroups);
+  }
+
   /**
    * Calls `work` with the number of groups that it may use, and again with fewer if memory runs out.
    * It must therefore change nothing outside the batch until its last `await`.
@@ -105,7 +110,7 @@ export class Batch<Resources> {
     for (;;) {
       try {
         const resources = this.built?.resources ?? this.allocate();
-        const groups = Math.min(this.capacity, this.quickGroups);
+        const { groups } = this;
         const start = performance.now();
         const result = await work(resources, groups);
         this.adapt(groups, performance.now() - start);

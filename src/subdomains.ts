@@ -149,6 +149,7 @@ export class SubdomainBounder {
       ascent,
       planet: bounding === 'supergradient',
       probe: PROBE,
+      readsPrimals: true,
     });
     const results = await bounder.batch.use((round) => round.run(scheduler, [bounder.start]));
     // The distance to the upper bound tells the ascent how much there is to gain.
@@ -181,15 +182,15 @@ export class SubdomainBounder {
           this.scheduler,
           taken.map((subdomain) => subdomain ?? this.start),
         );
-        const primals = details ? await round.primals(taken.length) : [];
+        const inputs = details ? await round.minimisers(taken.length) : [];
         return taken.map((subdomain, lane): SubdomainBound => {
           const { lower } = results.bound(lane);
           const bound = { lower: !subdomain ? Infinity : lower > -CAP ? lower : -Infinity, upper: results.loss(lane) };
           return details
             ? {
                 ...bound,
-                input: this.wholeInput(primals[lane].input),
-                primals: primals[lane].units,
+                input: this.wholeInput(inputs[lane]),
+                primals: results.primals(lane),
                 duals: results.duals(lane).coefficients,
               }
             : bound;

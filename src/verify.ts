@@ -3,12 +3,14 @@ import type { Profile } from '../runtime/profiler.js';
 import { Scheduler, TimedOut } from '../runtime/scheduler.js';
 import { openDevice } from './devices.js';
 import type { Source } from './formats/source.js';
-import type { Networks } from './formats/vnnlib/models.js';
+import { isSource, type Networks } from './formats/vnnlib/models.js';
 import { assign } from './formats/vnnlib/result.js';
+import { gnnSources, loadStrategy } from './gnn/selection.js';
 import { checkDeviceOptions, MAX_ITERATIONS, OptionCheck, type DeviceOptions } from './options.js';
 import { fingerprintOf, readProblem, type Problem } from './problem.js';
 import type { ProofWriter } from './proof/file.js';
 import type { ProofSink } from './proof/steps.js';
+import type { GnnTally } from './search/examiner.js';
 import { Ledger } from './search/ledger.js';
 import { Search, type SearchHooks } from './search/search.js';
 import { BOUNDINGS, BRANCHINGS, type Branching, type Strategy } from './search/strategy-options.js';
@@ -56,6 +58,8 @@ export interface VerifyResult {
   readonly subdomains: number;
   /** The rule that was used, if there was any branching. */
   readonly branching?: Branching;
+  /** What the GNNs did, if either was used. */
+  readonly gnn?: Readonly<GnnTally>;
   /** The executor that ran, and on what. */
   readonly device: 'cpu' | 'gpu';
   readonly deviceName: string;
@@ -118,6 +122,7 @@ export async function verifyOn(
     ledger,
     {
       ...options,
+      ...(await loadStrategy(options)),
       attack,
       seed,
       queueBytes: queueMemory * 2 ** 20,
@@ -141,6 +146,7 @@ export async function verifyOn(
     searchSeconds: search.branchingMs / 1000,
     subdomains: ledger.bounded,
     branching: search.branching,
+    ...(ledger.gnn.splits + ledger.gnn.bounds > 0 && { gnn: ledger.gnn }),
     device: device.info.executor,
     deviceName: device.info.name,
     ...(device.info.fallback !== undefined && { fallback: device.info.fallback }),
@@ -159,6 +165,7 @@ export function checkVerifyOptions(options: VerifyOptions): void {
     )
     .oneOf('bounding', BOUNDINGS)
     .oneOf('branching', BRANCHINGS)
+    .that('gnn', 'a path, bytes, or a list of these', () => gnnSources(options).every(isSource))
     .wholeNumber('iterations', 0, MAX_ITERATIONS)
     .wholeNumber('seed', 0, 2 ** 32 - 1);
 }

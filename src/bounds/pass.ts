@@ -128,8 +128,13 @@ export class Pass {
   }
 
   /** Back-substitutes, then evaluates the rounding-safe bound. */
-  bound(bounds: DeviceBuffer = this.lanes.buffers.bounds): Dispatch[] {
-    return [...this.backward, ...this.terms, this.lanes.record('bound/total', QUADS, { ...this.totals, bounds })];
+  bound(bounds?: DeviceBuffer): Dispatch[] {
+    return [...this.backward, ...this.evaluate(bounds)];
+  }
+
+  /** The bound, after `backward`. */
+  evaluate(bounds: DeviceBuffer = this.lanes.buffers.bounds): Dispatch[] {
+    return [...this.terms, this.lanes.record('bound/total', QUADS, { ...this.totals, bounds })];
   }
 
   /** Replaces the coefficients on the inputs with the point of the domain where their linear function is least. */

@@ -6,6 +6,7 @@ import { InputError } from '../errors.js';
 import { declareAnalysis } from './declare/analysis.js';
 import { declareBatchCommands } from './declare/batch.js';
 import { declareDataCommands } from './declare/data.js';
+import { declareLearning } from './declare/learn.js';
 import { declareTraining } from './declare/train.js';
 import { declareVerification } from './declare/verification.js';
 import { Interrupted } from './interrupt.js';
@@ -23,6 +24,7 @@ const program = new Command('wgverify')
 declareVerification(program);
 declareDataCommands(program);
 declareTraining(program);
+declareLearning(program);
 declareBatchCommands(program);
 declareAnalysis(program);
 

@@ -8,7 +8,7 @@ import { neighbourShares, type Direction } from './edges.js';
 import { FEATURES, type BoundingArchitecture } from './model.js';
 import type { Storage } from './storage.js';
 import { Tape, type Link } from './tape.js';
-import { channelsOf, nodesOf, placed, type Tensor } from './tensor.js';
+import { channelsOf, placed, unitsOf, type Tensor } from './tensor.js';
 
 /** Some channels of shaders/gnn/duals.part.wgsl. */
 const Gate = { scale: 10, width: 12, inverseWidth: 13, following: 15, shareBefore: 16, shareAfter: 17 } as const;
@@ -18,6 +18,8 @@ const KEPT = { mean: 0.6, square: 0.99 } as const;
 
 /** The dispatches of one step. */
 export interface DualStep {
+  /** Back-substitutes, as for a bound. */
+  readonly descend: Dispatch[];
   /** Solves the inner problem for the duals as they are, and describes them. */
   readonly observe: Dispatch[];
   /** Finds a direction and moves them. */
@@ -58,26 +60,22 @@ export class BoundingGnn {
   record(storage: Storage, pass: Pass, count: number, gammaRate = 0): DualStep[] {
     const { lanes } = storage;
     const { network, described } = this;
-    const descent = [...pass.backward, ...pass.minimiser()];
+    const [descend, corner] = [pass.backward, pass.minimiser()];
     const directions = storage.all(this.tape.forward);
     const deepest = gammaRate > 0 ? network.last : (this.layers.at(-1) ?? 0);
     return Array.from({ length: count }, (_, step) => {
       const weightOf = (kept: number): number => (1 - kept) / (1 - kept ** (step + 1));
       const settings = { mean_weight: weightOf(KEPT.mean), square_weight: weightOf(KEPT.square), rate: this.rateAt(step) };
-      const observe = [...descent, ...(step === 0 ? this.prepare(storage) : [])];
+      const observe = [...corner, ...(step === 0 ? this.prepare(storage) : [])];
       for (let layer = 1; layer <= deepest; layer++) {
-        const own = { ...settings, ...lanes.placeOf(layer), ...placed('x', this.unitsOf(described, layer)) };
+        const own = { ...settings, ...lanes.placeOf(layer), ...placed('x', unitsOf(this.network, described, layer)) };
         observe.push(...lanes.applyWeights(layer), ...storage.record('describe-duals', network.layers[layer].units * QUADS, own));
       }
       const move = { ...settings, ...placed('x', described), direction: this.direction.first };
       const weigh = { ...settings, gamma_rate: gammaRate / (step + 1) };
       const act = [...directions, ...storage.record('step-duals', network.units * QUADS, move)];
-      return { observe, act: gammaRate > 0 ? [...act, lanes.overConstraints('dual/ascend-clause', weigh)] : act };
+      return { descend, observe, act: gammaRate > 0 ? [...act, lanes.overConstraints('dual/ascend-clause', weigh)] : act };
     });
-  }
-
-  unitsOf(tensor: Tensor, layer: number): Tensor {
-    return nodesOf(tensor, this.network.unitStarts[layer], this.network.layers[layer].units);
   }
 
   private prepare(storage: Storage): Dispatch[] {
@@ -86,7 +84,7 @@ export class BoundingGnn {
     const shares = lanes.workspace.buffer(this.architecture.means ? neighbourShares(network) : 8 * network.units);
     return this.layers.flatMap((layer) => {
       const { units } = network.layers[layer];
-      const place = { ...lanes.placeOf(layer), ...placed('x', this.unitsOf(this.described, layer)) };
+      const place = { ...lanes.placeOf(layer), ...placed('x', unitsOf(this.network, this.described, layer)) };
       const settings = { ...place, typical: this.typical.first, units, shares };
       return [...storage.record('typical-price', QUADS, settings), ...storage.record('prepare-duals', units * QUADS, settings)];
     });
@@ -96,7 +94,7 @@ export class BoundingGnn {
     const { tape } = this;
     const forward = direction === 'forward';
     const after = tape.tensor(this.network.units);
-    const gate = (channel: number) => (layer: number) => channelsOf(this.unitsOf(this.described, layer), channel);
+    const gate = (channel: number) => (layer: number) => channelsOf(unitsOf(this.network, this.described, layer), channel);
     const links: Link[] = [
       forward
         ? { kind: 'weights', sending: gate(Gate.width), receiving: gate(Gate.inverseWidth) }
@@ -105,9 +103,9 @@ export class BoundingGnn {
     if (this.architecture.means)
       links.push({ kind: 'links', sending: () => undefined, receiving: gate(forward ? Gate.shareBefore : Gate.shareAfter) });
     const stops = (forward ? this.layers : this.layers.toReversed()).map((layer) => {
-      const embeddings = this.unitsOf(after, layer);
+      const embeddings = unitsOf(this.network, after, layer);
       const update = (arrived: readonly Tensor[]): void =>
-        void tape.dense(direction, [this.unitsOf(before, layer), ...arrived].map((of) => ({ of })), embeddings, true);
+        void tape.dense(direction, [unitsOf(this.network, before, layer), ...arrived].map((of) => ({ of })), embeddings, true);
       return { layer, embeddings, update };
     });
     tape.sweep(direction, links, stops);

@@ -1,13 +1,13 @@
 // The GNN that scores ReLUs for splitting. Its nodes are the inputs, the ReLUs that are unstable on the whole box, and
 // the constraints. Messages are in units of each neuron's range.
 import type { Dispatch } from '../../runtime/device.js';
-import type { Settings } from '../bounds/lanes.js';
 import { QUADS } from '../bounds/layout.js';
 import type { LayeredNetwork } from '../graph/layers.js';
+import type { Election } from '../search/unit-choice.js';
 import { FEATURES, type BranchingArchitecture } from './model.js';
 import type { Storage } from './storage.js';
 import { Tape, type Link, type Piece, type Stop } from './tape.js';
-import { channelsOf, nodesOf, placed, type Tensor } from './tensor.js';
+import { channelsOf, placed, unitsOf, type Tensor } from './tensor.js';
 
 /** The channels of shaders/gnn/describe-relus.wgsl and describe-ends.wgsl that serve as gates. */
 const Relu = { duals: [5, 6, 7], ambiguous: 12, alpha: 13, alphaPrime: 14, width: 15, inverseWidth: 16, count: 17 };
@@ -45,7 +45,7 @@ export class BranchingGnn {
     this.allRelus = tape.tensor(units, Relu.count);
     this.relus = [...layers.keys()]
       .filter((layer) => layers[layer].units > 0)
-      .map((layer) => ({ layer, described: this.unitsOf(this.allRelus, layer) }));
+      .map((layer) => ({ layer, described: unitsOf(this.network, this.allRelus, layer) }));
 
     const features = [{ of: channelsOf(this.allRelus, 0, FEATURES.relu), constant: true }];
     const forwardLocal = tape.perceptron('forward.local', features, tape.tensor(units));
@@ -62,8 +62,8 @@ export class BranchingGnn {
     this.scores = tape.perceptron('score', [{ of: embeddings }], tape.tensor(units, 1));
   }
 
-  /** Describes the nodes and scores the ReLUs. It follows a bound, and `nominees` come from the first-order scores. */
-  record(storage: Storage, nominated: Settings): Dispatch[] {
+  /** Describes the nodes and scores the ReLUs. It follows a bound, and leaves the first-order gains in the election. */
+  record(storage: Storage, election: Election): Dispatch[] {
     const { lanes } = storage;
     const summary = this.summary.first;
     const describe = (name: string, { layer, described }: Nodes): Dispatch[] =>
@@ -74,7 +74,9 @@ export class BranchingGnn {
         { OUTPUTS: layer === this.network.last },
       );
     return [
-      ...storage.record('describe-lane', QUADS, { ...nominated, summary }),
+      ...election.firstOrder(),
+      election.nominate,
+      ...storage.record('describe-lane', QUADS, { ...election.settings, summary }),
       ...[this.inputs, this.outputs].flatMap((nodes) => describe('describe-ends', nodes)),
       ...this.relus.flatMap((nodes) => describe('describe-relus', nodes)),
       ...storage.all(this.tape.forward),
@@ -123,10 +125,10 @@ export class BranchingGnn {
     const { tape } = this;
     const { layer, described } = nodes;
     const own = way === 'backward' ? [{ of: nodes.embeddings! }] : [];
-    return this.stop(nodes, this.unitsOf(all, layer), (arrived, into) => {
+    return this.stop(nodes, unitsOf(this.network, all, layer), (arrived, into) => {
       const gated = arrived.flatMap((of) => [Relu.alpha, Relu.alphaPrime].map((gate) => ({ of, gate: channelsOf(described, gate) })));
       const heard = tape.perceptron(`${way}.neighbours`, gated, tape.tensor(into.nodes));
-      const seen = { of: this.unitsOf(local, layer), gate: channelsOf(described, Relu.ambiguous) };
+      const seen = { of: unitsOf(this.network, local, layer), gate: channelsOf(described, Relu.ambiguous) };
       tape.perceptron(`${way}.combine`, [seen, { of: heard }, ...own], into);
     });
   }
@@ -142,14 +144,10 @@ export class BranchingGnn {
 
   private gateOf(layer: number, name: 'width' | 'inverseWidth'): Tensor {
     const end = [this.inputs, this.outputs].find((nodes) => nodes.layer === layer);
-    return end ? channelsOf(end.described, End[name]) : channelsOf(this.unitsOf(this.allRelus, layer), Relu[name]);
+    return end ? channelsOf(end.described, End[name]) : channelsOf(unitsOf(this.network, this.allRelus, layer), Relu[name]);
   }
 
   private featuresOf({ described }: Nodes): Piece {
     return { of: channelsOf(described, 0, FEATURES.end), constant: true };
-  }
-
-  private unitsOf(tensor: Tensor, layer: number): Tensor {
-    return nodesOf(tensor, this.network.unitStarts[layer], this.network.layers[layer].units);
   }
 }

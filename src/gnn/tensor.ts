@@ -1,3 +1,5 @@
+import type { LayeredNetwork } from '../graph/layers.js';
+
 /** A run of cells, `[node][channel]`, in the buffer of shaders/gnn/tensors.part.wgsl. A cell is a number for each lane. */
 export interface Tensor {
   readonly first: number;
@@ -6,10 +8,11 @@ export interface Tensor {
   readonly stride: number;
 }
 
-export const nodesOf = (tensor: Tensor, from: number, nodes: number): Tensor => ({
+/** One layer's part of a tensor that has a node for each unit. */
+export const unitsOf = ({ unitStarts, layers }: LayeredNetwork, tensor: Tensor, layer: number): Tensor => ({
   ...tensor,
-  first: tensor.first + from * tensor.stride,
-  nodes,
+  first: tensor.first + unitStarts[layer] * tensor.stride,
+  nodes: layers[layer].units,
 });
 
 export const channelsOf = (tensor: Tensor, from: number, channels = 1): Tensor => ({

@@ -1,23 +1,18 @@
 import { Frontier } from '../../runtime/frontier.js';
-import { Batch, type Scheduler } from '../../runtime/scheduler.js';
-import { LANES } from '../bounds/layout.js';
+import type { Scheduler } from '../../runtime/scheduler.js';
 import type { Root } from '../bounds/root.js';
 import { roundUp } from '../bounds/rounding.js';
+import type { LayeredNetwork } from '../graph/layers.js';
 import type { Decision, Split } from './branching.js';
+import { bestOf, Examiner, type ExaminerPlan, type Open } from './examiner.js';
 import type { Ledger } from './ledger.js';
-import { Round, type RoundPlan, type RoundResults } from './round.js';
+import type { Outcome } from './rounds.js';
 import { Settler } from './settle.js';
-import { bytesOf, type SavedDuals, type Subdomain } from './subdomain.js';
+import { bytesOf, childOf, type SavedDuals, type Subdomain } from './subdomain.js';
 
-export interface SearchPlan extends RoundPlan {
+export interface SearchPlan extends ExaminerPlan {
   /** Whether every subdomain that the device leaves open gets an LP. */
   readonly alwaysLp?: boolean;
-}
-
-/** A subdomain that has been bounded and is still open. */
-interface Bounded {
-  readonly subdomain: Subdomain;
-  readonly decision: Decision;
 }
 
 /** A bound stalls if it closes less than this part of its parent's distance from a proof. */
@@ -31,29 +26,26 @@ const RESCUE = { stalls: 1, mostInputs: 64, narrowest: 2 ** -16 } as const;
 /** The search over one network's subdomains, a round at a time, lowest bound first. */
 export class BranchAndBound {
   readonly frontier: Frontier<Subdomain>;
-  private readonly batch: Batch<Round>;
+  private readonly examiner: Examiner;
   /** Only piecewise-linear networks can be settled in f64. */
   private readonly settler?: Settler;
   private readonly stallsBeforeLp: number;
-  private readonly curves: Uint8Array;
-  private readonly inputs: number;
+  private readonly network: LayeredNetwork;
 
   constructor(
     private readonly scheduler: Scheduler,
     { weights, bounded }: Root,
     private readonly ledger: Ledger,
-    plan: SearchPlan,
+    private readonly plan: SearchPlan,
     queueBytes: number,
   ) {
     const { network } = bounded;
     this.frontier = new Frontier<Subdomain>(queueBytes, ({ bound }) => bound, bytesOf);
-    const needs = { bytesPerGroup: Round.bytesPerGroup(weights, plan) };
-    this.batch = new Batch(weights.device, needs, (workspace, groups) => new Round(workspace, weights, groups, plan));
+    this.examiner = new Examiner(scheduler, weights, plan, ledger.gnn);
     this.settler = network.hasCurves ? undefined : new Settler(bounded);
     const stalls = plan.alwaysLp ? 0 : STALLS_BEFORE_LP.least + network.weights / STALLS_BEFORE_LP.connections;
     this.stallsBeforeLp = this.settler ? stalls : Infinity;
-    this.curves = network.curveMask();
-    this.inputs = network.inputs;
+    this.network = network;
   }
 
   /**
@@ -61,38 +53,51 @@ export class BranchAndBound {
    * A subdomain that can be neither refuted nor split leaves the frontier but stays open in the ledger.
    */
   async round(): Promise<ArrayLike<number>[]> {
-    const { frontier, scheduler } = this;
-    const { subdomains, results } = await this.batch.use(async (round, groups) => {
-      const subdomains = frontier.take(groups * LANES);
-      try {
-        return { subdomains, results: await round.run(scheduler, subdomains) };
-      } catch (error) {
-        subdomains.forEach((subdomain) => frontier.push(subdomain));
-        throw error;
-      }
-    });
-    this.ledger.bounded += subdomains.length;
-    const candidates: ArrayLike<number>[] = [...results.candidates];
-    for (const open of subdomains.flatMap((subdomain, lane) => this.unlessRefuted(subdomain, results, lane) ?? [])) {
+    const { examiner } = this;
+    const taken = this.frontier.take(examiner.room);
+    const fresh = taken.filter(({ decision }) => !decision);
+    const outcomes = await examiner.bound(fresh);
+    const allOpen = [
+      ...taken.flatMap(({ decision, ...subdomain }) => (decision ? [{ subdomain, decision }] : [])),
+      ...(await this.leftOpen(fresh.map((subdomain, at) => ({ subdomain, outcome: outcomes[at] })))),
+    ];
+    const points: ArrayLike<number>[] = [];
+    const contested: Open[] = [];
+    for (const open of allOpen) {
       const { subdomain, decision } = open;
       const { split } = decision;
       const rescue = this.settler ? undefined : this.inputSplitFor(open);
+      if (rescue) {
+        this.split({ ...subdomain, stalls: 0 }, rescue, decision);
+        continue;
+      }
       // Splitting inputs brings its own progress, through tighter ranges.
       const stalled =
         subdomain.stalls >= this.stallsBeforeLp && (split?.unit !== undefined || this.stallsBeforeLp === 0);
-      if (rescue) this.split({ ...subdomain, stalls: 0 }, rescue, decision);
-      else if (!split || stalled) candidates.push(...(await this.solveLp(open)));
-      else if (decision.candidates) await this.splitStrongly(subdomain, decision);
-      else this.split(subdomain, split, decision);
+      const parent = !split || stalled ? await this.afterLp(open, points) : subdomain;
+      if (parent && decision.candidates) contested.push({ subdomain: parent, decision });
+      else if (parent && split) this.split(parent, split, decision);
     }
-    return candidates;
+    await this.splitByTrial(contested);
+    return [...examiner.candidates.splice(0), ...points];
   }
 
   dispose(): void {
-    this.batch.dispose();
+    this.examiner.dispose();
   }
 
-  private unlessRefuted(subdomain: Subdomain, results: RoundResults, lane: number): Bounded | undefined {
+  /** Refutes those that their outcomes allow, and gives the others their bounds, duals and splits. */
+  private leftOpen(bounded: readonly { subdomain: Subdomain; outcome: Outcome }[]): Promise<Open[]> {
+    this.ledger.bounded += bounded.length;
+    return this.examiner.advise(
+      bounded.flatMap(({ subdomain, outcome }) => {
+        const open = this.unlessRefuted(subdomain, outcome);
+        return open ? [{ ...open, outcome }] : [];
+      }),
+    );
+  }
+
+  private unlessRefuted(subdomain: Subdomain, { results, lane }: Outcome): Open | undefined {
     const { ledger } = this;
     const { node, splits, bound } = subdomain;
     const decision = results.decision(lane);
@@ -112,35 +117,34 @@ export class BranchAndBound {
   }
 
   /** Curves have no LP. Where splitting them has stopped helping and the inputs are few, the widest of those is halved. */
-  private inputSplitFor({ subdomain, decision: { split, limits, clipped } }: Bounded): Split | undefined {
-    if (!limits || clipped || this.inputs > RESCUE.mostInputs || (split && subdomain.stalls < RESCUE.stalls))
+  private inputSplitFor({ subdomain, decision: { split, limits, clipped } }: Open): Split | undefined {
+    const { inputs } = this.network;
+    if (!limits || clipped || inputs > RESCUE.mostInputs || (split && subdomain.stalls < RESCUE.stalls))
       return undefined;
     const width = (input: number): number => limits[2 * input + 1] - limits[2 * input];
-    const neuron = [...Array(this.inputs).keys()].reduce(
+    const neuron = [...Array(inputs).keys()].reduce(
       (widest, input) => (width(input) > width(widest) ? input : widest),
       0,
     );
     const value = roundUp(limits[2 * neuron] + width(neuron) / 2);
-    return this.inputs > 0 && width(neuron) > RESCUE.narrowest * (1 + Math.abs(value)) ? { neuron, value } : undefined;
+    return inputs > 0 && width(neuron) > RESCUE.narrowest * (1 + Math.abs(value)) ? { neuron, value } : undefined;
   }
 
-  /** Where gradient ascent stalls or nothing is left to split, an LP gives the relaxation's exact bound. */
-  private async solveLp({ subdomain, decision }: Bounded): Promise<ArrayLike<number>[]> {
+  /**
+   * Where gradient ascent stalls or nothing is left to split, an LP gives the relaxation's exact bound and a point.
+   * Returns the subdomain unless that refutes it.
+   */
+  private async afterLp({ subdomain, decision }: Open, points: ArrayLike<number>[]): Promise<Subdomain | undefined> {
     const { scheduler, settler } = this;
     const { split, limits } = decision;
     await scheduler.checkpoint();
     const solution = await settler?.solve(subdomain, limits, (scheduler.deadline - performance.now()) / 1000);
-    if (solution && solution.bound > 0) {
-      this.ledger.refute(subdomain.node, () => solution.certificate);
-      return [];
-    }
+    if (solution && solution.bound > 0) return void this.ledger.refute(subdomain.node, () => solution.certificate);
+    if (solution) points.push(solution.point);
     // A clipped box and a child that a trial refuted both rest on the device's duals.
     const keepsDuals = !solution || decision.clipped || split?.childBounds?.some((bound) => bound > 0);
     const bound = Math.max(subdomain.bound, solution?.bound ?? -Infinity);
-    const parent = { ...subdomain, bound, stalls: 0, duals: keepsDuals ? subdomain.duals : solution.duals };
-    if (decision.candidates) await this.splitStrongly(parent, decision);
-    else if (split) this.split(parent, split, decision);
-    return solution ? [solution.point] : [];
+    return { ...subdomain, bound, stalls: 0, duals: keepsDuals ? subdomain.duals : solution.duals };
   }
 
   private split(parent: Subdomain, split: Split, { limits, clipped }: Decision): void {
@@ -148,7 +152,7 @@ export class BranchAndBound {
     if (limits && clipped) this.clip(parent.node, parent.duals, limits, clipped);
     const below = ledger.split(parent.node, split.neuron, split.value);
     for (let side = 0; side < 2; side++) {
-      const child = this.childOf(parent, below + side, split, side, limits);
+      const child = { ...childOf(this.network, parent, split, side, limits), node: below + side };
       if (!(child.bound > 0)) {
         frontier.push(child);
         continue;
@@ -158,49 +162,17 @@ export class BranchAndBound {
     }
   }
 
-  /**
-   * Bounds both children of every candidate, and takes the one that closes most of their distance from a proof. Its
-   * children start from the duals found for them, and are refuted only once the search bounds them itself.
-   */
-  private async splitStrongly(parent: Subdomain, { candidates = [], limits }: Decision): Promise<void> {
-    const waiting = candidates.flatMap((split) => [0, 1].map((side) => this.childOf(parent, 0, split, side, limits)));
-    const tried: Subdomain[] = [];
-    while (tried.length < waiting.length) {
-      const found = await this.batch.use(async (round, groups) => {
-        const children = waiting.slice(tried.length, tried.length + groups * LANES);
-        const results = await round.run(this.scheduler, children);
-        const boundOf = (lane: number): number => Math.min(Math.max(results.bound(lane).lower, parent.bound), 0);
-        return children.map((child, lane) => ({ ...child, bound: boundOf(lane), duals: results.duals(lane) }));
-      });
-      tried.push(...found);
-    }
-    const merit = (index: number): number => tried[2 * index].bound + tried[2 * index + 1].bound;
-    const best = [...candidates.keys()].reduce((first, second) => (merit(second) > merit(first) ? second : first));
-    const below = this.ledger.split(parent.node, candidates[best].neuron, candidates[best].value);
-    for (let side = 0; side < 2; side++) this.frontier.push({ ...tried[2 * best + side], node: below + side });
-  }
-
-  /** Side 0 is the part below the split's value. */
-  private childOf(parent: Subdomain, node: number, split: Split, side: number, limits?: Float32Array): Subdomain {
-    const { goal, duals, stalls, nearMisses } = parent;
-    const { neuron, value, unit, childBounds } = split;
-    let { splits } = parent;
-    // A curve has one multiplier, however often it is split.
-    if (unit !== undefined && !this.curves[unit]) splits = [...splits, side ? unit + 1 : -unit - 1];
-    else if (unit !== undefined && !splits.includes(unit + 1)) splits = [...splits, unit + 1];
-    const cut = limits && { limit: 2 * neuron + 1 - side, value };
-    const trialBound = childBounds?.[side] ?? -Infinity;
-    return {
-      node,
-      goal,
-      bound: trialBound > parent.bound ? trialBound : Math.min(parent.bound, 0),
-      duals,
-      stalls,
-      nearMisses,
-      splits,
-      limits,
-      cut,
-    };
+  /** Splits each parent by its best candidate, whose children then need no further bound. */
+  private async splitByTrial(parents: readonly Open[]): Promise<void> {
+    const { ledger, frontier } = this;
+    const children = (await this.examiner.tryOut(parents)).flatMap((trials, at) => {
+      const { split, children } = bestOf(trials);
+      const below = ledger.split(parents[at].subdomain.node, split.neuron, split.value);
+      // Strong branching's trials are its way of choosing; those of a fail-safe are part of the search.
+      if (this.plan.adviser) ledger.bounded += 2 * (trials.length - 1);
+      return children.map(({ subdomain, outcome }, side) => ({ subdomain: { ...subdomain, node: below + side }, outcome }));
+    });
+    for (const { subdomain, decision } of await this.leftOpen(children)) frontier.push({ ...subdomain, decision });
   }
 
   private clip(node: number, duals: SavedDuals, limits: Float32Array, clipped: Float32Array): void {

@@ -17,7 +17,7 @@ export interface Split {
 export interface Decision {
   /** Absent if no split would help: the subdomain is linear, as far as f32 can tell. */
   readonly split?: Split;
-  /** For strong branching: the splits to choose among by bounding their children. `split` is the first. */
+  /** The splits to choose among by bounding their children. `split` is the first. */
   readonly candidates?: readonly Split[];
   /** The lane's own limits, where it has any, and its box after clipping. */
   readonly limits?: Float32Array;

@@ -3,6 +3,7 @@ import { isProduct, type LayeredNetwork } from '../graph/layers.js';
 import type { Certificate } from '../proof/certificate.js';
 import type { ProofSink } from '../proof/steps.js';
 import type { Box } from '../property/property.js';
+import { emptyTally } from './examiner.js';
 import type { SavedDuals } from './subdomain.js';
 import type { Goal } from './task.js';
 
@@ -14,6 +15,7 @@ export class Ledger {
   /** Subdomains whose bound was computed. */
   bounded = 0;
   open = 0;
+  readonly gnn = emptyTally();
   private nodes = 0;
   private origin: Int32Array = new Int32Array(0);
   private unitNeurons: Int32Array = new Int32Array(0);

@@ -6,6 +6,7 @@ import { CAP } from '../bounds/layout.js';
 import { Root } from '../bounds/root.js';
 import { OutOfRange, roundOutward } from '../bounds/rounding.js';
 import { countUnstable, unbounded, type BoundedNetwork } from '../bounds/specialise.js';
+import type { LoadedStrategy } from '../gnn/selection.js';
 import type { Problem } from '../problem.js';
 import { Attack } from './attack.js';
 import { BranchAndBound } from './branch-and-bound.js';
@@ -13,13 +14,13 @@ import { halves, rootAscent } from './curved-root.js';
 import type { Ledger } from './ledger.js';
 import { unrefutedGoals } from './opening.js';
 import { deal, narrowed, networkOf, type Narrowing, type Partners, type Setting, type Share } from './share.js';
-import { ATTACK, chooseBranching, searchPlan } from './strategy.js';
-import type { Branching, Strategy } from './strategy-options.js';
+import { ATTACK, chooseBranching, fittedTo, searchPlan } from './strategy.js';
+import type { Branching } from './strategy-options.js';
 import { wholeBox, type Subdomain } from './subdomain.js';
 import { tasksOf, type Goal, type Task } from './task.js';
 import { replay, type Witness } from './witness.js';
 
-export interface SearchSettings extends Strategy {
+export interface SearchSettings extends LoadedStrategy {
   readonly attack: boolean;
   readonly queueBytes: number;
   readonly seed: number;
@@ -135,7 +136,7 @@ export class Search {
     const crownStart = performance.now();
     await root.tighten('crown');
     const crownMs = performance.now() - crownStart;
-    const branching = settings.branching ?? chooseBranching(root.bounded);
+    const branching = fittedTo(whole.network, settings.branching ?? chooseBranching(root.bounded));
     let goals = await this.unrefuted(task, root, task.goals);
     if (goals.length === 0) return;
 

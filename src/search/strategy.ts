@@ -1,6 +1,11 @@
 import type { Ascent } from '../bounds/pass.js';
 import type { Root } from '../bounds/root.js';
 import { countUnstable, isFixed, type BoundedNetwork } from '../bounds/specialise.js';
+import { learnedAscent } from '../gnn/learned-ascent.js';
+import { learnedChoice } from '../gnn/learned-choice.js';
+import type { LoadedStrategy } from '../gnn/selection.js';
+import { shippedBranching } from '../gnn/shipped.js';
+import type { LayeredNetwork } from '../graph/layers.js';
 import type { SearchPlan } from './branch-and-bound.js';
 import type { DescentPlan } from './descent.js';
 import { inputBranching } from './input-branching.js';
@@ -8,10 +13,14 @@ import { noBranching, unitBranching } from './unit-branching.js';
 import type { RoundPlan } from './round.js';
 import type { Branching, Strategy } from './strategy-options.js';
 import type { Goal } from './task.js';
+import type { Shortlist } from './unit-choice.js';
 
 /** Halving a box stops paying at about this many dimensions. */
 const MAX_SPLIT_INPUTS = 16;
 const FSB_TRIALS = 3;
+export const STRONG: Shortlist = { favourites: 20, coverage: 0.05 };
+/** A split of the GNN's that closes less than this part of the distance from a proof is compared with BaBSR's. */
+const FAIL_SAFE_BELOW = 0.2;
 
 /** For the bounds on hidden neurons at the root, each of which has its own slopes. */
 export const ROOT_ASCENT: Ascent = { iterations: 8, alphaRate: 0.5, betaRate: 0, gammaRate: 0, finalRate: 0.2 };
@@ -52,7 +61,7 @@ export function chooseBranching(bounded: BoundedNetwork): Branching {
 }
 
 export function ascentFor({ bounding, iterations }: Strategy, splitsInputs = false): Ascent {
-  const usual: Ascent = ASCENTS[bounding === 'supergradient' ? 'planet' : splitsInputs ? 'inputs' : 'units'];
+  const usual: Ascent = ASCENTS[bounding === 'supergradient' || bounding === 'gnn' ? 'planet' : splitsInputs ? 'inputs' : 'units'];
   if (iterations === undefined) return bounding === 'lp' ? { ...usual, iterations: 0 } : usual;
   // More iterations are asked for to get closer to the optimum, which takes smaller last steps and allows larger first ones.
   const more = Math.max(1, iterations / usual.iterations);
@@ -65,17 +74,47 @@ export function ascentFor({ bounding, iterations }: Strategy, splitsInputs = fal
   };
 }
 
-export function searchPlan(root: Root, goals: readonly Goal[], branching: Branching, strategy: Strategy): SearchPlan {
-  const ascent = ascentFor(strategy, branching === 'input');
-  const planet = strategy.bounding === 'supergradient';
+/** The GNNs know ReLUs only. With any other activation, their places are taken by the methods that they build on. */
+export function fittedTo({ hasCurves }: LayeredNetwork, branching: Branching): Branching {
+  return branching === 'gnn' && hasCurves ? 'fsb' : branching;
+}
+
+export function searchPlan(
+  root: Root,
+  goals: readonly Goal[],
+  branching: Branching,
+  strategy: LoadedStrategy,
+  shortlist = STRONG,
+): SearchPlan {
+  const { bounding = 'beta', updateBounds = false, seed = 0, models } = strategy;
+  const { network } = root.bounded;
+  const planet = bounding === 'supergradient' || bounding === 'gnn';
+  const model = bounding === 'gnn' && !network.hasCurves ? models?.bounding : undefined;
+  const usual = ascentFor(model ? { bounding } : strategy, branching === 'input');
+  const ascent = model ? { ...usual, iterations: strategy.iterations ?? model.architecture.steps } : usual;
   // A trial keeps the other duals as they are, and only slopes follow a split by themselves.
-  const trials = planet || strategy.bounding === 'lp' ? 0 : FSB_TRIALS;
-  const { updateBounds = false, seed = 0 } = strategy;
-  const rule =
-    branching === 'input'
-      ? inputBranching(root)
-      : unitBranching(root, { rule: branching, trials, hasPrimals: ascent.iterations > 0, updateBounds, seed });
-  return { rule, ascent: forGoals(ascent, goals), planet, alwaysLp: strategy.bounding === 'lp', probe: PROBE };
+  const trials = bounding === 'beta' && branching === 'fsb' ? FSB_TRIALS : 0;
+  const settings = { trials, hasPrimals: ascent.iterations > 0, updateBounds, seed };
+  const rules = { fsb: 'fsb', gnn: 'fsb', babsr: 'babsr', strong: shortlist } as const;
+  const rule = branching === 'input' ? inputBranching(root) : unitBranching(root, { ...settings, rule: rules[branching] });
+
+  const advice = async (failSafe: boolean): Promise<RoundPlan> => {
+    const chooser = learnedChoice(network, models?.branching ?? (await shippedBranching(planet)), failSafe);
+    const learned = unitBranching(root, { ...settings, rule: chooser, advises: true });
+    return { rule: learned, ascent: { ...ascent, iterations: 0 }, planet };
+  };
+  const hack = strategy as any;
+  const adviser = branching === 'gnn' || hack.wanted ? { wanted: hack.wanted ?? (() => true), plan: () => advice(hack.failSafe ?? !hack.wanted) } : undefined;
+  const common = { rule, planet, probe: PROBE, readsPrimals: adviser !== undefined };
+  return {
+    ...common,
+    ascent: forGoals(ascent, goals),
+    stepper: model && learnedAscent(root.weights, model),
+    fallback: model && { ...common, ascent: forGoals(usual, goals) },
+    adviser,
+    enough: adviser ? FAIL_SAFE_BELOW : 1,
+    alwaysLp: bounding === 'lp',
+  };
 }
 
 /** Bounds the clauses on the whole box, and splits nothing. */

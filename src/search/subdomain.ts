@@ -1,3 +1,5 @@
+import type { LayeredNetwork } from '../graph/layers.js';
+import type { Decision, Split } from './branching.js';
 import type { Goal } from './task.js';
 
 /** Dual variables, from which a subdomain's children start. */
@@ -29,6 +31,8 @@ export interface Subdomain {
   /** Where subdomains have their own ranges: the parent's lower and upper limit of each neuron in turn, and the side taken of it. */
   readonly limits?: Float32Array;
   readonly cut?: { readonly limit: number; readonly value: number };
+  /** Where to split it, if it has been bounded already. `bound` and `duals` are then its own. */
+  readonly decision?: Decision;
 }
 
 export function wholeBox(node: number, goal: Goal): Subdomain {
@@ -43,15 +47,37 @@ export function wholeBox(node: number, goal: Goal): Subdomain {
   };
 }
 
-const OBJECT_BYTES = 400;
+/** Side 0 is the part below the split's value. The child has no number in the proof yet. */
+export function childOf(
+  network: LayeredNetwork,
+  parent: Subdomain,
+  { neuron, value, unit, childBounds }: Split,
+  side: number,
+  limits?: Float32Array,
+): Subdomain {
+  const { goal, duals, stalls, nearMisses } = parent;
+  let { splits } = parent;
+  // A curve has one multiplier, however often it is split.
+  if (unit !== undefined && !network.layers[network.layerOf(neuron)].curve) splits = [...splits, side ? unit + 1 : -unit - 1];
+  else if (unit !== undefined && !splits.includes(unit + 1)) splits = [...splits, unit + 1];
+  const cut = limits && { limit: 2 * neuron + 1 - side, value };
+  const trialBound = childBounds?.[side] ?? -Infinity;
+  const bound = trialBound > parent.bound ? trialBound : Math.min(parent.bound, 0);
+  return { node: 0, goal, bound, duals, stalls, nearMisses, splits, limits, cut };
+}
 
-export function bytesOf({ duals, splits, limits }: Subdomain): number {
+const OBJECT_BYTES = 400;
+const SPLIT_BYTES = 80;
+
+export function bytesOf({ duals, splits, limits, decision }: Subdomain): number {
   return (
     OBJECT_BYTES +
     duals.slopes.length +
     (duals.coefficients?.byteLength ?? 0) +
     16 * splits.length +
     8 * duals.weights.length +
-    (limits?.byteLength ?? 0)
+    (limits?.byteLength ?? 0) +
+    (decision?.limits?.byteLength ?? 0) +
+    SPLIT_BYTES * (decision?.candidates?.length ?? 0)
   );
 }

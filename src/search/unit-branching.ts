@@ -7,14 +7,16 @@ import type { BranchingRule, RecordedRule, Split } from './branching.js';
 import { splitPoint } from './curve-scores.js';
 import { OwnRanges } from './own-ranges.js';
 import { recordTightening, tighteningBytes } from './tightening.js';
-import { babsrChoice, filteredChoice, strongChoice, type Chosen, type UnitChoice } from './unit-choice.js';
+import { babsrChoice, filteredChoice, strongChoice, type Chooser, type Chosen, type Shortlist, type UnitChoice } from './unit-choice.js';
 
 export interface UnitBranching {
-  readonly rule: 'fsb' | 'babsr' | 'strong';
+  readonly rule: 'fsb' | 'babsr' | Shortlist | Chooser;
   readonly trials: number;
   /** Whether the lanes' iterations leave a relaxed minimiser to score by. */
   readonly hasPrimals: boolean;
   readonly updateBounds: boolean;
+  /** Whether the subdomains have been through another round, which has updated their bounds. */
+  readonly advises?: boolean;
   readonly seed: number;
 }
 
@@ -24,10 +26,12 @@ export interface UnitBranching {
  */
 export function unitBranching(root: Root, settings: UnitBranching): BranchingRule {
   const { weights } = root;
+  const { rule } = settings;
+  const ruleBytes = typeof rule === 'object' && 'record' in rule ? rule.bytesPerGroup : 0;
   const shares = !settings.updateBounds && !weights.network.hasCurves;
   const ownBytes = settings.updateBounds ? tighteningBytes(weights) : LANES * Ranges.bytesPerBox(weights);
   return {
-    bytesPerGroup: weights.dualCount * ROW_BYTES + (shares ? 0 : ownBytes),
+    bytesPerGroup: 2 * weights.dualCount * ROW_BYTES + ruleBytes + (shares ? 0 : ownBytes),
     rangesFor: (workspace, groups) => (shares ? root.ranges : new Ranges(workspace, weights, { groups })),
     record: (lanes, pass) => recordRule(root, lanes, pass, settings),
   };
@@ -42,15 +46,20 @@ export function noBranching({ ranges }: Root): BranchingRule {
   };
 }
 
+function choiceFor(lanes: Lanes, pass: Pass, { rule, trials, hasPrimals, seed }: UnitBranching): UnitChoice {
+  // A trial cannot split a curve, whose lines would have to be made again.
+  if (rule === 'fsb') return filteredChoice(lanes, pass, lanes.network.hasCurves ? 0 : trials, hasPrimals);
+  if (rule === 'babsr') return babsrChoice(lanes);
+  return 'record' in rule ? rule.record(lanes) : strongChoice(lanes, rule, hasPrimals, seed);
+}
+
 function recordRule({ bounded }: Root, lanes: Lanes, pass: Pass, settings: UnitBranching): RecordedRule {
   const { network, ranges } = lanes;
-  const { rule, trials, hasPrimals, updateBounds, seed } = settings;
-  // A trial cannot split a curve, whose lines would have to be made again.
-  const filtered = (): UnitChoice => filteredChoice(lanes, pass, network.hasCurves ? 0 : trials, hasPrimals);
-  const choice = rule === 'fsb' ? filtered() : rule === 'babsr' ? babsrChoice(lanes) : strongChoice(lanes, seed);
+  const choice = choiceFor(lanes, pass, settings);
   const own = ranges.shared ? undefined : new OwnRanges(lanes, bounded);
+  const { updateBounds, advises } = settings;
   // No split changes the bounds of the first layer of units.
-  const firstUpdated = updateBounds ? network.layers.findIndex(({ units }) => units > 0) + 1 : Infinity;
+  const firstUpdated = updateBounds && !advises ? network.layers.findIndex(({ units }) => units > 0) + 1 : Infinity;
   const neurons = network.unitNeurons();
   return {
     before: own ? recordTightening(lanes, firstUpdated) : [],

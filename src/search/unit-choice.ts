@@ -2,6 +2,7 @@ import type { DeviceBuffer, Dispatch } from '../../runtime/device.js';
 import type { Lanes } from '../bounds/lanes.js';
 import { LANES, laneStart, QUADS } from '../bounds/layout.js';
 import { Pass } from '../bounds/pass.js';
+import { Random } from '../learning/random.js';
 import { recordCurveScores } from './curve-scores.js';
 
 /** A unit to split, with rounding-safe bounds on the parts below and above if a trial gave them. */
@@ -17,20 +18,30 @@ export interface UnitChoice {
   choose(results: Float32Array[], lane: number): Chosen[];
 }
 
+/** A way of choosing that brings its own buffers. */
+export interface Chooser {
+  readonly bytesPerGroup: number;
+  record(lanes: Lanes): UnitChoice;
+}
+
 /** `Choice` in shaders/branch/trial.wgsl, which begins with the best candidate. */
 const CHOICE_WORDS = 10;
 const Stage = { begin: 0, switch: 1, end: 2, take: 3 } as const;
 /** Below this, BaBSR's main score says nothing. */
 const LEAST_MAIN_SCORE = 1e-3;
-/** Strong branching tries this many of BaBSR's favourites, and at random up to this part of each layer. */
-const STRONG = { favourites: 10, coverage: 0.05 } as const;
+
+/** What strong branching tries: the favourites by first-order gain, half as many of BaBSR's, and at random up to a part of each layer. */
+export interface Shortlist {
+  readonly favourites: number;
+  readonly coverage: number;
+}
 
 /** The buffers and the arg-max that all rules share. */
-class Election {
+export class Election {
   readonly scores: DeviceBuffer;
   readonly nominate: Dispatch;
   readonly childBounds: DeviceBuffer;
-  private readonly settings;
+  readonly settings;
 
   constructor(private readonly lanes: Lanes) {
     const { units } = lanes.network;
@@ -57,6 +68,21 @@ class Election {
     return [this.nominate, this.stage(choices, Stage.take)];
   }
 
+  /** The unit that scores highest after these dispatches. */
+  best(scoring: Dispatch[]): UnitChoice {
+    const choices = this.lanes.rows(CHOICE_WORDS);
+    return {
+      stages: [[...scoring, ...this.take(choices)]],
+      results: [choices],
+      choose: ([read], lane) => (read[lane * CHOICE_WORDS] < 0 ? [] : [{ unit: read[lane * CHOICE_WORDS] }]),
+    };
+  }
+
+  /** The gains at the relaxed minimiser. */
+  firstOrder(hasPrimals = true): Dispatch[] {
+    return this.score('branch/score-relus', () => ({ primal_weight: Number(hasPrimals) }));
+  }
+
   /** Curves have one score, whatever the rule. */
   score(name: string, settings: (layer: number) => Record<string, number>): Dispatch[] {
     const { lanes, scores } = this;
@@ -70,8 +96,9 @@ class Election {
 /** Filtered smart branching: a cheap score nominates ReLUs, and one back-substitution for each child picks among them. */
 export function filteredChoice(lanes: Lanes, pass: Pass, trials: number, hasPrimals: boolean): UnitChoice {
   const election = new Election(lanes);
+  const score = election.firstOrder(hasPrimals);
+  if (trials === 0) return election.best(score);
   const choices = lanes.rows(CHOICE_WORDS);
-  const score = election.score('branch/score-relus', () => ({ primal_weight: Number(hasPrimals) }));
   const bound = pass.bound(election.childBounds);
   const stage = (which: number, first?: boolean): Dispatch => election.stage(choices, which, first);
   const trial = (index: number): Dispatch[] => [
@@ -83,10 +110,7 @@ export function filteredChoice(lanes: Lanes, pass: Pass, trials: number, hasPrim
     stage(Stage.end),
   ];
   return {
-    stages: [
-      score,
-      ...(trials > 0 ? Array.from({ length: trials }, (_, index) => trial(index)) : [election.take(choices)]),
-    ],
+    stages: [score, ...Array.from({ length: trials }, (_, index) => trial(index))],
     results: [choices],
     choose: ([read], lane) => {
       const at = lane * CHOICE_WORDS;
@@ -118,24 +142,24 @@ export function babsrChoice(lanes: Lanes): UnitChoice {
 }
 
 /** The candidates for strong branching. */
-export function strongChoice(lanes: Lanes, seed: number): UnitChoice {
-  const election = new Election(lanes);
+export function strongChoice(lanes: Lanes, { favourites, coverage }: Shortlist, hasPrimals: boolean, seed: number): UnitChoice {
+  const [gains, babsr] = [new Election(lanes), new Election(lanes)];
   const { network, weights } = lanes;
-  let state = seed;
-  const randomBelow = (limit: number): number =>
-    Math.floor(((state = (Math.imul(state, 1664525) + 1013904223) >>> 0) / 2 ** 32) * limit);
+  const random = new Random(seed);
   return {
-    stages: [babsrScores(lanes, election)],
-    results: [election.scores],
-    choose: ([scores], lane) => {
-      const score = (unit: number): number => scores[laneStart(lane, weights.dualCount) + unit * LANES];
-      const open = Array.from({ length: network.units }, (_, unit) => unit).filter((unit) => score(unit) >= 0);
-      const chosen = new Set(open.toSorted((a, b) => score(b) - score(a)).slice(0, STRONG.favourites));
+    stages: [[...gains.firstOrder(hasPrimals), ...babsrScores(lanes, babsr)]],
+    results: [gains.scores, babsr.scores],
+    choose: ([byGain, byBabsr], lane) => {
+      const at = (unit: number): number => laneStart(lane, weights.dualCount) + unit * LANES;
+      const open = Array.from({ length: network.units }, (_, unit) => unit).filter((unit) => byGain[at(unit)] >= 0);
+      const top = (scores: Float32Array, count: number): number[] =>
+        open.toSorted((a, b) => scores[at(b)] - scores[at(a)]).slice(0, count);
+      const chosen = new Set([...top(byGain, favourites), ...top(byBabsr, favourites / 2)]);
       network.layers.forEach((_, layer) => {
         const own = open.filter((unit) => unit >= network.unitStarts[layer] && unit < network.unitStarts[layer + 1]);
         const rest = own.filter((unit) => !chosen.has(unit));
-        while (own.length - rest.length < STRONG.coverage * own.length)
-          chosen.add(rest.splice(randomBelow(rest.length), 1)[0]);
+        while (own.length - rest.length < coverage * own.length)
+          chosen.add(rest.splice(random.below(rest.length), 1)[0]);
       });
       return [...chosen].map((unit) => ({ unit }));
     },

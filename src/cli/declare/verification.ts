@@ -22,10 +22,11 @@ export function declareVerification(program: Command): void {
     .option('--serialise-assignments <folder>', 'with --network: write the counterexample as ONNX tensors')
     .option('--proof <file>', 'write a proof for "check" if the verdict is unsat')
     .option('--no-attack', 'do not look for counterexamples by gradient descent')
-    .addOption(new Option('--bounding <method>', 'how subdomains are bounded').choices(BOUNDINGS).default('beta'))
+    .addOption(new Option('--bounding <method>', 'how subdomains are bounded (default: beta)').choices(BOUNDINGS))
     .addOption(
       new Option('--branching <rule>', 'how subdomains are split (default: by the problem)').choices(BRANCHINGS),
     )
+    .option('--gnn <file>', 'a GNN from "learn", to use for the job it was trained for; repeatable', repeated)
     .option('--update-bounds', "find the later neurons' bounds again after each split")
     .option('--iterations <count>', 'steps of gradient ascent for each subdomain', number)
     .option('--queue-memory <MiB>', 'go depth-first when open subdomains take this much (default: 512)', number)

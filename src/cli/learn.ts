@@ -1,0 +1,51 @@
+import { SingleBar } from 'cli-progress';
+import type { Role } from '../gnn/model.js';
+import { learn, type LearnResult } from '../learn.js';
+import type { Epoch, LearnOptions, LearnProgress, Scores } from '../learn/options.js';
+import { propertyFiles } from '../learn/subjects.js';
+import { interruptible } from './interrupt.js';
+import { refuseOverwrite } from './overwrite.js';
+import { print, type Flags } from './print.js';
+
+export type LearnFlags = LearnOptions & Flags;
+
+export async function learnCommand(role: Role, network: string, properties: string[], flags: LearnFlags): Promise<void> {
+  const weights = [flags.from, flags.gnn].filter((file) => typeof file === 'string');
+  refuseOverwrite([network, ...propertyFiles(properties), ...weights], [flags.out]);
+  // It draws on standard error, and only on a terminal.
+  const bar = new SingleBar({
+    format: '{phase} {bar} {value}/{total}  {samples} samples  {eta_formatted} left',
+    clearOnComplete: true,
+  });
+  let last: LearnProgress | undefined;
+  const onProgress = (progress: LearnProgress): void => {
+    const { phase, done, total, samples, epoch } = progress;
+    const ended = last !== undefined && epoch !== last.epoch;
+    if (ended || phase !== last?.phase) {
+      bar.stop();
+      if (ended) console.error(describeEpoch(epoch!));
+      bar.start(total, done, { phase, samples });
+    } else bar.update(done, { samples });
+    last = progress;
+  };
+  const result = await interruptible((signal) =>
+    learn(role, network, properties, { ...flags, signal, onProgress }).finally(() => bar.stop()),
+  );
+  print(flags, result, describe(result, flags.out));
+}
+
+function describeEpoch({ aggregation, epoch, training, validation }: Epoch): string {
+  const figures = ({ loss, accuracy, share }: Scores): string =>
+    `loss ${loss.toFixed(4)}, accuracy ${(100 * accuracy).toFixed(1)}%, share ${share.toFixed(4)}`;
+  return `epoch ${aggregation}.${epoch}  training: ${figures(training)}${validation ? `  validation: ${figures(validation)}` : ''}`;
+}
+
+function describe(result: LearnResult, out: string): string[] {
+  const { parameters, properties, trainingSamples, validationSamples, resumedEpochs, seconds, deviceName } = result;
+  const resumed = resumedEpochs > 0 ? `, ${resumedEpochs} epochs from the checkpoint` : '';
+  return [
+    `wrote ${parameters} parameters to ${out}`,
+    `best ${describeEpoch(result.best)}`,
+    `${properties} properties, ${trainingSamples} samples and ${validationSamples} held out${resumed}, ${seconds.toFixed(1)} s, ${deviceName}`,
+  ];
+}

@@ -1,0 +1,34 @@
+import { QUADS } from '../bounds/layout.js';
+import type { LayeredNetwork } from '../graph/layers.js';
+import { babsrChoice, Election, type Chooser, type UnitChoice } from '../search/unit-choice.js';
+import { BranchingGnn } from './branching-gnn.js';
+import type { BranchingArchitecture, Model } from './model.js';
+import { Storage } from './storage.js';
+
+/** The ReLU that the branching GNN scores highest and, with `failSafe`, BaBSR's choice after it if that differs. */
+export function learnedChoice(network: LayeredNetwork, model: Model<BranchingArchitecture>, failSafe: boolean): Chooser {
+  const gnn = new BranchingGnn(network, model.architecture);
+  return {
+    bytesPerGroup: gnn.tape.bytesPerGroup,
+    record: (lanes): UnitChoice => {
+      const election = new Election(lanes);
+      const storage = new Storage(lanes, gnn.tape.cells, { parameters: lanes.workspace.buffer(model.parameters) });
+      const publish = storage.record('publish-scores', network.units * QUADS, {
+        x: gnn.scores.first,
+        scores: election.scores,
+      });
+      const own = election.best([...gnn.record(storage, election), ...publish]);
+      if (!failSafe) return own;
+      const backup = babsrChoice(lanes);
+      return {
+        stages: [...own.stages, ...backup.stages],
+        results: [...own.results, ...backup.results],
+        choose: (results, lane) => {
+          const [first] = own.choose(results, lane);
+          const others = backup.choose(results.slice(own.results.length), lane);
+          return first ? [first, ...others.filter(({ unit }) => unit !== first.unit)] : others;
+        },
+      };
+    },
+  };
+}

@@ -1,0 +1,50 @@
+// The weights that training starts from.
+import type { Random } from '../learning/random.js';
+import { layersOf, parameterCount, type Architecture, type BoundingArchitecture, type Model } from './model.js';
+
+/** Some channels of shaders/gnn/duals.part.wgsl. */
+export const DualFeature = { supergradient: 3, excess: 7, freeDirection: 9 } as const;
+/** How much of its random weights a bounding GNN starts with, beside those of a plain ascent. */
+const NOISE = 0.3;
+
+/**
+ * A bounding GNN whose direction is a weighted sum of a node's own features: the sum's positive and negative parts
+ * pass through the first two channels. With the supergradient alone, this is plain supergradient ascent.
+ */
+export function linearAscent(
+  architecture: BoundingArchitecture,
+  shares: Readonly<Partial<Record<keyof typeof DualFeature, number>>>,
+): Model<BoundingArchitecture> {
+  const parameters = new Float32Array(parameterCount(architecture));
+  const layers = layersOf(architecture);
+  const set = (name: string, output: number, input: number, value: number): void => {
+    const { firstWeight, inputs } = layers.get(name)!;
+    parameters[firstWeight + output * inputs + input] = value;
+  };
+  [1, -1].forEach((sign, channel) => {
+    for (const [name, share] of Object.entries(shares))
+      set('start.0', channel, DualFeature[name as keyof typeof DualFeature], sign * share);
+    for (const name of ['start.1', 'forward', 'backward']) set(name, channel, channel, 1);
+    set('direction', 0, channel, sign);
+  });
+  return { architecture, parameters };
+}
+
+export function startingModel(architecture: Architecture, random: Random): Model {
+  const parameters = new Float32Array(parameterCount(architecture));
+  for (const [name, { inputs, outputs, firstWeight }] of layersOf(architecture)) {
+    const isLinear = name.endsWith('.1');
+    parameters.set(random.normal(inputs * outputs, Math.sqrt((isLinear ? 1 : 2) / inputs)), firstWeight);
+  }
+  if (architecture.role === 'branching') return { architecture, parameters };
+
+  // Random directions leave the duals far from anything that a trained GNN sees, so it starts as a projected ascent.
+  const plain = linearAscent(architecture, { excess: -1, freeDirection: 1 }).parameters;
+  for (const { inputs, outputs, firstWeight, firstBias } of layersOf(architecture).values()) {
+    for (let at = firstWeight; at < firstBias; at++) {
+      const carriesAscent = outputs === 1 || at < firstWeight + 2 * inputs;
+      parameters[at] = plain[at] + (carriesAscent ? NOISE ** 3 : NOISE) * parameters[at];
+    }
+  }
+  return { architecture, parameters };
+}

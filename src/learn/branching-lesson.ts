@@ -1,0 +1,55 @@
+import { LANES, ROW_BYTES } from '../bounds/layout.js';
+import { BranchingGnn } from '../gnn/branching-gnn.js';
+import type { BranchingArchitecture } from '../gnn/model.js';
+import { Storage } from '../gnn/storage.js';
+import { Election } from '../search/unit-choice.js';
+import { seat, type Classroom, type Mark } from './lesson.js';
+import type { BranchingSample } from './sample.js';
+
+/** A choice counts as right if it has this part of the best candidate's improvement. */
+const NEARLY_BEST = 0.9;
+
+/** Scores the samples' ReLUs, and finds the hinge-rank loss on their candidates and its gradient. */
+export async function branchingLesson(
+  room: Classroom,
+  architecture: BranchingArchitecture,
+  samples: readonly BranchingSample[],
+): Promise<Mark[]> {
+  const { scheduler, workspace, root, weights } = room;
+  const subdomains = samples.map(({ subdomain }) => subdomain);
+  const { lanes, pass, duals } = seat(room, subdomains, subdomains[0].duals.coefficients !== undefined);
+  duals.uploadPrimals(samples.map(({ primals }) => primals));
+  const gnn = new BranchingGnn(root.bounded.network, architecture, true);
+  const { tape, scores } = gnn;
+  const { clear, backward } = tape.differentiate();
+  const storage = new Storage(lanes, tape.cells, weights);
+
+  const most = Math.max(...samples.map(({ candidates }) => candidates.length / 2));
+  const table = new Float32Array(2 * LANES * most).fill(-1);
+  samples.forEach(({ candidates }, lane) => table.set(candidates, 2 * most * lane));
+  const losses = lanes.rows(most);
+  const loss = storage.record('rank-loss', most, {
+    slots: LANES,
+    x: scores.first,
+    y: tape.gradientOf(scores).first,
+    candidates: workspace.buffer(table),
+    losses,
+  });
+  const stages = [
+    [...pass.bound(), ...gnn.record(storage, new Election(lanes))],
+    weights.gradients ? [...clear(storage), ...loss, ...storage.all(backward)] : loss,
+  ];
+  const ownScores = { buffer: storage.tensors, byteOffset: scores.first * ROW_BYTES, bytes: scores.nodes * ROW_BYTES };
+  const [terms, scored] = (await scheduler.run(stages, 1, [{ buffer: losses }, ownScores])).map((bytes) => new Float32Array(bytes));
+
+  return samples.map(({ candidates }, lane) => {
+    const all = Array.from({ length: candidates.length / 2 }, (_, at) => ({
+      score: scored[candidates[2 * at] * LANES + lane],
+      improvement: candidates[2 * at + 1],
+    }));
+    const chosen = all.reduce((best, one) => (one.score > best.score ? one : best));
+    const share = chosen.improvement / Math.max(...all.map(({ improvement }) => improvement));
+    const own = terms.subarray(lane * most, (lane + 1) * most).reduce((sum, term) => sum + term, 0);
+    return { loss: own, matches: share >= NEARLY_BEST, share };
+  });
+}
