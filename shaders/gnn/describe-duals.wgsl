@@ -1,16 +1,21 @@
 // A layer of ReLUs in the Planet dual: the inner minimisation, as in dual/ascend-planet.wgsl, and in place of its step
 // the features from which the bounding GNN finds one.
 //
+// The ReLU's own copy jumps between corners, so all later copies are noisy. With ALONG_LINES, a second forward pass from
+// the same input follows each ReLU's bounding line instead, and gives the other features.
+//
 //   item                  unit * QUADS + quad
-//   arena                 [block][neuron][quad]: z in, relu(own copy) out
+//   arena                 [block][neuron][quad]: z in, the ReLU's output out
 //   pulls, duals, phases  [block][dual][quad]
-//   primals               [block][dual][quad]: a running average of z, for branching
+//   primals               [block][dual][quad]: a running average of z along the lines, for branching
 
 ${common/lanes}
 ${common/ranges}
 ${common/relu-line}
 ${common/planet}
+#if ${ALONG_LINES}
 ${common/adam}
+#endif
 ${gnn/tensors.part}
 ${gnn/duals.part}
 
@@ -35,8 +40,24 @@ struct Params {
 @group(0) @binding(4) var<storage, read> phases: array<vec4f>;
 @group(0) @binding(5) var<storage, read> duals: array<vec4f>;
 @group(0) @binding(6) var<storage, read_write> arena: array<vec4f>;
-@group(0) @binding(7) var<storage, read_write> primals: array<vec4f>;
-@group(0) @binding(8) var<storage, read_write> tensors: array<vec4f>;
+@group(0) @binding(7) var<storage, read_write> tensors: array<vec4f>;
+#if ${ALONG_LINES}
+@group(0) @binding(8) var<storage, read_write> primals: array<vec4f>;
+#endif
+
+struct Projected {
+  nu: vec4f,
+  // nu = slope * pull where it had to be moved; elsewhere -1.
+  slope: vec4f,
+}
+
+// The best nu is the pull times the slope of a line that bounds the ReLU, less a multiplier if it is split. This is the
+// nearest one of that form.
+fn projected(range: Range, pull: vec4f, nu: vec4f, phase: vec4f) -> Projected {
+  let line = relu_line(range, pull, select(ZERO, ONE, nu > 0.5 * pull), phase);
+  let inside = (line.free & (nu > ZERO) & (nu < pull)) | (phase * (nu - line.slope * pull) < ZERO);
+  return Projected(select(line.slope * pull, nu, inside), select(line.slope, -ONE, inside));
+}
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
@@ -50,30 +71,33 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let nu = duals[dual];
   let phase = phases[dual];
   let range = range_at(owner, params.first_neuron * QUADS + id.x);
-  let own = planet_corner(range, pull, nu, phase);
-  arena[neuron] = max(own, ZERO);
-  primals[dual] = (1.0 - params.mean_weight) * primals[dual] + params.mean_weight * z;
-
-  // The best nu is the pull times the slope of a line that bounds the ReLU, less a multiplier if it is split.
-  let line = relu_line(range, pull, select(ZERO, ONE, nu > 0.5 * pull), phase);
-  let offset = nu - line.slope * pull;
-  let inside = select(phase * offset < ZERO, (nu > ZERO) & (nu < pull), line.free);
   let per_scale = tensors[at + INVERSE_SCALE * QUADS];
   let per_width = tensors[at + INVERSE_WIDTH * QUADS];
-  let computed = capped(z * per_width);
-  let free_gradient = select(ZERO, computed, line.free | (phase != ZERO));
-  let averages = adam_update(Moments(tensors[at + MEAN * QUADS], tensors[at + SQUARE * QUADS]), free_gradient);
 
+#if ${ALONG_LINES}
+  let line = relu_line(range, pull, select(ZERO, ONE, nu > 0.5 * pull), phase);
+  arena[neuron] = line.slope * (z - line.anchor);
+  primals[dual] = (1.0 - params.mean_weight) * primals[dual] + params.mean_weight * z;
+  let gradient = capped(z * per_width);
+  let averages = adam_update(Moments(tensors[at + MEAN * QUADS], tensors[at + SQUARE * QUADS]), gradient);
+  let unit_step = params.rate * tensors[at + SCALE * QUADS];
+  let at_rest = projected(range, pull, nu, phase);
+  let moved = projected(range, pull, nu + unit_step * clamp(adam_direction(averages), -ONE, ONE), phase);
+  tensors[at + PROJECTION * QUADS] = capped((at_rest.nu - nu) / unit_step);
+  tensors[at + PROJECTED_STEP * QUADS] = capped((moved.nu - nu) / unit_step);
+  tensors[at + FREE_GRADIENT * QUADS] = select(ZERO, 4.0 * squashed(gradient), moved.slope < ZERO);
+  tensors[at + PROJECTION_SLOPE * QUADS] = at_rest.slope;
+  tensors[at + PROJECTED_STEP_SLOPE * QUADS] = moved.slope;
+  tensors[at + FOLLOWING * QUADS] = line.slope * per_scale;
+  tensors[at + MEAN * QUADS] = averages.mean;
+  tensors[at + SQUARE * QUADS] = averages.square;
+#else
+  let own = planet_corner(range, pull, nu, phase);
+  arena[neuron] = max(own, ZERO);
   tensors[at + DUAL * QUADS] = capped(nu * per_scale);
-  tensors[at + COMPUTED_COPY * QUADS] = computed;
+  tensors[at + COMPUTED_COPY * QUADS] = capped(z * per_width);
   tensors[at + OWN_COPY * QUADS] = capped(own * per_width);
   tensors[at + SUPERGRADIENT * QUADS] = capped((z - own) * per_width);
   tensors[at + PULL * QUADS] = capped(pull * per_scale);
-  tensors[at + EXCESS * QUADS] = select(capped(offset * per_scale / params.rate), ZERO, inside);
-  tensors[at + FREE_GRADIENT * QUADS] = 4.0 * free_gradient;
-  tensors[at + FREE_DIRECTION * QUADS] = adam_direction(averages);
-  tensors[at + FOLLOWS * QUADS] = line.slope;
-  tensors[at + FOLLOWING_GATE * QUADS] = line.slope * per_scale;
-  tensors[at + MEAN * QUADS] = averages.mean;
-  tensors[at + SQUARE * QUADS] = averages.square;
+#endif
 }

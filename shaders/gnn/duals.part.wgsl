@@ -10,22 +10,27 @@ const BIAS = 4u;
 const IS_SPLIT = 5u;
 // The coefficient on the ReLU's output.
 const PULL = 6u;
-// How far nu lies outside the interval that the best dual for this pull is in, in units of the next step.
-const EXCESS = 7u;
-// Where that interval is more than a point: z, and Adam's direction for it.
-const FREE_GRADIENT = 8u;
-const FREE_DIRECTION = 9u;
+// In units of the next step: the way to the interval that the best nu for this pull lies in, and the way there after a
+// step of Adam.
+const PROJECTION = 7u;
+const PROJECTED_STEP = 8u;
+// The gradient along the lines, where that step stays in the interval.
+const FREE_GRADIENT = 9u;
 
-// Gates and state.
+// Gates.
 const SCALE = 10u;
 const INVERSE_SCALE = 11u;
 const WIDTH = 12u;
 const INVERSE_WIDTH = 13u;
-// The part of a change in the pull that nu should follow, and that over SCALE.
-const FOLLOWS = 14u;
-const FOLLOWING_GATE = 15u;
+// The part of a change in the pull that nu should follow, over SCALE.
+const FOLLOWING = 14u;
 // The reciprocal of the number of neighbours before and after.
-const SHARE_BEFORE = 16u;
-const SHARE_AFTER = 17u;
-const MEAN = 18u;
-const SQUARE = 19u;
+const SHARE_BEFORE = 15u;
+const SHARE_AFTER = 16u;
+
+// Adam's averages.
+const MEAN = 17u;
+const SQUARE = 18u;
+// For training: how the end of each projection moves with the pull, or -1 if it ends inside the interval.
+const PROJECTION_SLOPE = 19u;
+const PROJECTED_STEP_SLOPE = 20u;

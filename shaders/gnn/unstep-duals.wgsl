@@ -46,9 +46,16 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   tensors[cell(id.z, params.y, 1u, unit) + quad] = capped(total * params.rate * tensors[x + SCALE * QUADS]);
 #else
   let y = cell(id.z, params.y, params.x_stride, unit) + quad;
+  var to_dual = tensors[y + DUAL * QUADS];
+  var to_pull = tensors[y + PULL * QUADS];
+  for (var each = 0u; each < 2u; each++) {
+    let slope = tensors[x + (PROJECTION_SLOPE + each) * QUADS];
+    let through = select(tensors[y + (PROJECTION + each) * QUADS] / params.rate, ZERO, slope < ZERO);
+    to_dual -= through;
+    to_pull += slope * through;
+  }
   let per_scale = tensors[x + INVERSE_SCALE * QUADS];
-  let excess = select(tensors[y + EXCESS * QUADS] / params.rate, ZERO, tensors[x + EXCESS * QUADS] == ZERO);
-  tensors[adjoint] = capped(tensors[adjoint] + per_scale * (tensors[y + DUAL * QUADS] + excess));
-  tensors[adjoint + QUADS] = capped(per_scale * (tensors[y + PULL * QUADS] - tensors[x + FOLLOWS * QUADS] * excess));
+  tensors[adjoint] = capped(tensors[adjoint] + per_scale * to_dual);
+  tensors[adjoint + QUADS] = capped(per_scale * to_pull);
 #endif
 }

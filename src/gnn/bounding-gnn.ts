@@ -11,8 +11,8 @@ import { Tape, type Link } from './tape.js';
 import { channelsOf, placed, unitsOf, type Tensor } from './tensor.js';
 
 /** Some channels of shaders/gnn/duals.part.wgsl. */
-const Gate = { scale: 10, width: 12, inverseWidth: 13, following: 15, shareBefore: 16, shareAfter: 17 } as const;
-const CHANNELS = 20;
+const Gate = { scale: 10, width: 12, inverseWidth: 13, following: 14, shareBefore: 15, shareAfter: 16 } as const;
+const CHANNELS = 21;
 /** How much of the running averages among the features each step keeps. They are part of what the weights mean. */
 const KEPT = { mean: 0.6, square: 0.99 } as const;
 
@@ -67,9 +67,12 @@ export class BoundingGnn {
       const weightOf = (kept: number): number => (1 - kept) / (1 - kept ** (step + 1));
       const settings = { mean_weight: weightOf(KEPT.mean), square_weight: weightOf(KEPT.square), rate: this.rateAt(step) };
       const observe = [...corner, ...(step === 0 ? this.prepare(storage) : [])];
-      for (let layer = 1; layer <= deepest; layer++) {
-        const own = { ...settings, ...lanes.placeOf(layer), ...placed('x', unitsOf(this.network, described, layer)) };
-        observe.push(...lanes.applyWeights(layer), ...storage.record('describe-duals', network.layers[layer].units * QUADS, own));
+      for (const ALONG_LINES of [false, true]) {
+        for (let layer = 1; layer <= deepest; layer++) {
+          const own = { ...settings, ...lanes.placeOf(layer), ...placed('x', unitsOf(network, described, layer)) };
+          const items = network.layers[layer].units * QUADS;
+          observe.push(...lanes.applyWeights(layer), ...storage.record('describe-duals', items, own, { ALONG_LINES }));
+        }
       }
       const move = { ...settings, ...placed('x', described), direction: this.direction.first };
       const weigh = { ...settings, gamma_rate: gammaRate / (step + 1) };

@@ -3,7 +3,7 @@ import type { Random } from '../learning/random.js';
 import { layersOf, parameterCount, type Architecture, type BoundingArchitecture, type Model } from './model.js';
 
 /** Some channels of shaders/gnn/duals.part.wgsl. */
-export const DualFeature = { supergradient: 3, excess: 7, freeDirection: 9 } as const;
+export const DualFeature = { supergradient: 3, projection: 7, projectedStep: 8 } as const;
 /** How much of its random weights a bounding GNN starts with, beside those of a plain ascent. */
 const NOISE = 0.3;
 
@@ -39,7 +39,12 @@ export function startingModel(architecture: Architecture, random: Random): Model
   if (architecture.role === 'branching') return { architecture, parameters };
 
   // Random directions leave the duals far from anything that a trained GNN sees, so it starts as a projected ascent.
-  const plain = linearAscent(architecture, { excess: -1, freeDirection: 1 }).parameters;
+  const plain = linearAscent(architecture, { projectedStep: 1 }).parameters;
+  // Each dual also follows the change in its pull, which is the later duals' steps taken back through the weights.
+  const backward = layersOf(architecture).get('backward')!;
+  [1, -1].forEach((sign, channel) => {
+    for (const input of [0, architecture.width]) plain.set([sign, -sign], backward.firstWeight + channel * backward.inputs + input);
+  });
   for (const { inputs, outputs, firstWeight, firstBias } of layersOf(architecture).values()) {
     for (let at = firstWeight; at < firstBias; at++) {
       const carriesAscent = outputs === 1 || at < firstWeight + 2 * inputs;

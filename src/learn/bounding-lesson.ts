@@ -11,7 +11,7 @@ import type { BoundingSample } from './sample.js';
 
 export const DISCOUNT = 0.99;
 /** A sample stops counting once the GNN is ahead of its rival by this part of the sample's size. */
-export const MARGIN = 0.05;
+export const MARGIN = 0.5;
 /** `Horizon` of shaders/gnn/horizon.part.wgsl. */
 const Horizon = { rival: 0, first: 1, latest: 2, gains: 3, weight: 4 } as const;
 const HORIZON_FIELDS = 5;

@@ -31,8 +31,8 @@ export interface Block {
 const HOLD_OUT = 8;
 /** A property may have thousands of boxes. */
 const MOST_TASKS = 8;
-/** The bounding GNN's rival makes this many times its steps. */
-const RIVAL_LEAD = 5;
+/** The bounding GNN's rival makes five times its steps, and no fewer than it does in a search. */
+const rivalSteps = (steps: number): number => Math.max(5 * steps, 100);
 
 /** All the samples so far. Those of later aggregations join the earlier ones of their task. */
 export class Collection {
@@ -68,7 +68,7 @@ export class Collection {
   async gather(aggregation: number, strategy: LoadedStrategy, onDone: (done: number) => void): Promise<void> {
     const { architecture, schedule, subjects } = this;
     const { samples, shortlist, seed } = schedule;
-    const how = architecture.role === 'bounding' ? architecture.steps : shortlist;
+    const how = architecture.role === 'bounding' ? rivalSteps(architecture.steps) : shortlist;
     const model = strategy.models?.bounding;
     const settings = [aggregation, samples, seed, how, strategy.bounding ?? 'beta', strategy.iterations, model?.architecture];
     for (const [index, subject] of subjects.entries()) {
@@ -107,7 +107,7 @@ export class Collection {
       const gathering = { scheduler, opened, strategy, samples: schedule.samples, random };
       try {
         const samples = await (architecture.role === 'bounding'
-          ? boundingSamples(gathering, RIVAL_LEAD * architecture.steps)
+          ? boundingSamples(gathering, rivalSteps(architecture.steps))
           : branchingSamples(gathering, schedule.shortlist));
         if (samples.length > 0) shards.push({ task, narrowings: opened.narrowings, samples });
       } finally {

@@ -84,7 +84,7 @@ const ONLY_FOR = {
   branching: ['bounding', 'iterations', 'gnn', 'candidates'],
   bounding: ['steps', 'means', 'aggregations'],
 } as const;
-const FIRST_STEP = 0.3;
+const FIRST_STEP = 0.5;
 
 export function checkLearnOptions(role: Role, options: LearnOptions): void {
   checkDeviceOptions(options);
