@@ -1,5 +1,5 @@
 // Times methods on the OVAL properties, prints a table for each network, and draws its cactus plot:
-//   node bench/oval.js --tables FILE... --out DIR [--methods a,b] [--timeout S] [--every K] [--limit N]
+//   node bench/oval.js --tables FILE... --out DIR [--methods a,b] [--timeout S] [--every K] [--unseen FILE:ROWS] [--limit N]
 import { fileURLToPath } from 'node:url';
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { DeviceError } from '../dist/runtime/device.js';
@@ -80,6 +80,7 @@ await new Command('node bench/oval.js')
   .option('--methods <names>', `some of ${Object.keys(METHODS).join(', ')}`, methodNames, ['default'])
   .option('--timeout <seconds>', 'for each run', positive, 60)
   .option('--every <k>', "use only every k-th of each table's rows", count, 1)
+  .option('--unseen <table:rows>', "leave out the images of a table's first rows, which a GNN was trained on")
   .option('--limit <count>', 'and only the first of those', count)
   .option(
     '--data <folder>',

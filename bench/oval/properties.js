@@ -28,10 +28,11 @@ export function tableOf(argument) {
 }
 
 /** For each network, the chosen properties of all its tables. Every fault is found here, before any time is spent. */
-export async function readSuites(tableArguments, { data, every, limit }) {
+export async function readSuites(tableArguments, { data, every, limit, unseen }) {
+  const seen = unseen === undefined ? new Set() : await imagesOf(unseen);
   const tables = tableArguments.map(tableOf);
   for (const table of tables)
-    table.rows = (await readOvalTable(table.file)).filter((_, at) => at % every === 0).slice(0, limit);
+    table.rows = (await readOvalTable(table.file)).filter(({ index }, at) => at % every === 0 && !seen.has(index)).slice(0, limit);
   const images = join(data, 'cifar10');
   const dataset = await readDataset(images);
   const suites = [];
@@ -42,6 +43,12 @@ export async function readSuites(tableArguments, { data, every, limit }) {
     suites.push({ name, properties: propertiesOf(space, own), problemOf: poser(space, await fingerprintOf(file)) });
   }
   return suites;
+}
+
+/** The images of a table's first rows, given as FILE:ROWS, or of all of FILE. */
+async function imagesOf(argument) {
+  const [, file = argument, rows] = /^(.+):(\d+)$/.exec(argument) ?? [];
+  return new Set((await readOvalTable(file)).slice(0, rows && Number(rows)).map(({ index }) => index));
 }
 
 /** A property that is listed twice counts once. */

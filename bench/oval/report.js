@@ -4,7 +4,10 @@ export const NOTES = [
   'Times are in seconds. A timeout, an `unknown` or a late answer counts as the whole timeout.',
   'Subdomains are means: over the properties that every method solved, as in the paper, and over all runs.',
   "For mip-planet they are the solver's nodes, which are not comparable with the others.",
+  "Fail-safes are means over the runs: the GNN's splits that BaBSR's were tried against, those that lost, and its bounds that were redone.",
 ].join('\n');
+
+const percent = (share) => (share === undefined ? '-' : `${(100 * share).toFixed(1)}%`);
 
 export function markdownTable(runs, timeout) {
   const summaries = summarise(runs, timeout);
@@ -15,9 +18,13 @@ export function markdownTable(runs, timeout) {
     'geometric mean': (row) => row.geometricMean.toFixed(2),
     [`subdomains (${summaries[0].common} solved by all)`]: (row) => row.commonSubdomains?.toFixed(1) ?? '-',
     'subdomains (all)': (row) => row.subdomains.toFixed(1),
+    'subdomains (geometric mean)': (row) => row.typicalSubdomains.toFixed(1),
     timeouts: (row) => `${row.timeouts} (${((100 * row.timeouts) / row.total).toFixed(1)}%)`,
     unknown: (row) => row.unknown,
     sat: (row) => row.sat,
+    ...(summaries.some((row) => row.challenged !== undefined || row.rebounded !== undefined) && {
+      'fail-safes': (row) => [row.challenged, row.overruled, row.rebounded].map(percent).join(' / '),
+    }),
   };
   const headings = Object.keys(columns);
   const rule = headings.map((_, column) => (column === 0 ? '---' : '---:'));

@@ -1,5 +1,7 @@
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 
+const geometricMean = (values) => Math.exp(mean(values.map(Math.log)));
+
 function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
@@ -16,15 +18,23 @@ export function summarise(runs, timeout) {
   return [...runs].map(([method, own]) => {
     const times = own.map((run) => (isSolved(run, timeout) ? run.seconds : timeout));
     const count = (holds) => own.filter(holds).length;
+    const shareOf = (part, whole) => {
+      const shares = own.filter(({ gnn }) => gnn?.[whole] > 0).map(({ gnn }) => gnn[part] / gnn[whole]);
+      return shares.length > 0 ? mean(shares) : undefined;
+    };
     return {
       method,
       total: own.length,
       mean: mean(times),
       median: median(times),
-      geometricMean: Math.exp(mean(times.map(Math.log))),
+      geometricMean: geometricMean(times),
       common: count(isSolvedByAll),
       commonSubdomains: subdomainsOf(own.filter(isSolvedByAll)),
       subdomains: subdomainsOf(own),
+      typicalSubdomains: geometricMean(own.map((run) => Math.max(run.subdomains, 1))),
+      challenged: shareOf('challenged', 'splits'),
+      overruled: shareOf('overruled', 'splits'),
+      rebounded: shareOf('rebounded', 'bounds'),
       timeouts: count((run) => !isSolved(run, timeout) && run.verdict !== 'unknown'),
       unknown: count((run) => run.verdict === 'unknown'),
       sat: count((run) => run.verdict === 'sat'),

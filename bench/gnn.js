@@ -1,0 +1,84 @@
+// Compares the bounding GNN with supergradient ascent on the same subdomains of OVAL properties:
+//   node bench/gnn.js TABLE... [--unseen FILE:ROWS] [--limit N] [--gnn FILE]
+import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
+import { Scheduler } from '../dist/runtime/scheduler.js';
+import { openDevice } from '../dist/src/devices.js';
+import { loadStrategy } from '../dist/src/gnn/selection.js';
+import { startingModel } from '../dist/src/gnn/start.js';
+import { boundingSamples } from '../dist/src/learn/gather.js';
+import { TaskRoots } from '../dist/src/learn/roots.js';
+import { Random } from '../dist/src/learning/random.js';
+import { lowerOf, Rounds } from '../dist/src/search/rounds.js';
+import { searchPlan } from '../dist/src/search/strategy.js';
+import { tasksOf } from '../dist/src/search/task.js';
+import { readSuites } from './oval/properties.js';
+
+const SAMPLES = 16;
+const text = { type: 'string' };
+const { values: flags, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { unseen: text, limit: text, gnn: text, threads: text },
+});
+const data = fileURLToPath(new URL('../../shared/data', import.meta.url));
+const suites = await readSuites(positionals, { data, every: 1, limit: Number(flags.limit ?? 5), unseen: flags.unseen });
+const learned = await loadStrategy({ bounding: 'gnn', gnn: flags.gnn });
+const { architecture } = learned.models.bounding;
+const { steps } = architecture;
+
+const supergradient = (iterations, boost) => (plan) => {
+  const { ascent, ...rest } = plan({ bounding: 'supergradient', iterations });
+  return { ...rest, ascent: { ...ascent, planetRate: boost * ascent.planetRate } };
+};
+const RATES = [0.5, 1, 2, 4];
+/** Each has one or more ways to run, of which the best on average is reported. */
+const METHODS = {
+  [`GNN, ${steps} steps`]: [(plan) => plan(learned)],
+  'the same before training': [(plan) => plan({ bounding: 'gnn', models: { bounding: startingModel(architecture, new Random(0)) } })],
+  [`supergradient, ${5 * steps} steps`]: RATES.map((boost) => supergradient(5 * steps, boost)),
+  [`supergradient, ${10 * steps} steps`]: RATES.map((boost) => supergradient(10 * steps, boost)),
+};
+
+const device = await openDevice('auto', flags.threads && Number(flags.threads));
+const scheduler = new Scheduler(device);
+
+/** Adds, for each method and way, what each sample gains over its parent's bound. */
+async function measure(problem, results) {
+  const opened = await new TaskRoots(scheduler, problem, [...tasksOf(problem.property)][0]).open();
+  if (!opened) return;
+  const { root, goals } = opened;
+  const subdomains = [];
+  // Half come with duals from each method, so that neither always starts from the other's.
+  for (const strategy of [learned, { bounding: 'supergradient' }]) {
+    const gathering = { scheduler, opened, strategy, samples: SAMPLES, random: new Random(0) };
+    for (const { subdomain } of await boundingSamples(gathering, 0)) if (subdomain.splits.length > 0) subdomains.push(subdomain);
+  }
+  for (const [name, ways] of Object.entries(METHODS)) {
+    for (const [index, way] of ways.entries()) {
+      const rounds = new Rounds(scheduler, root.weights, way((strategy) => searchPlan(root, goals, 'fsb', strategy)));
+      const start = performance.now();
+      const outcomes = await rounds.run(subdomains);
+      const own = ((results[name] ??= [])[index] ??= { gains: [], milliseconds: 0 });
+      own.milliseconds += performance.now() - start;
+      own.gains.push(...outcomes.map((outcome, at) => lowerOf(outcome) - subdomains[at].bound));
+      rounds.dispose();
+    }
+  }
+  root.dispose();
+}
+
+const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+console.log('| network | method | mean gain over the parent | GNN at least as high | ms a subdomain |\n|---|---|---:|---:|---:|');
+for (const { name: network, properties, problemOf } of suites) {
+  const results = {};
+  for (const property of properties) await measure(problemOf(property).problem, results);
+  const [[ours]] = Object.values(results);
+  for (const [name, ways] of Object.entries(results)) {
+    const best = ways.reduce((first, second) => (mean(second.gains) > mean(first.gains) ? second : first));
+    const ahead = best === ours ? `of ${ours.gains.length}` : `${(100 * mean(best.gains.map((gain, at) => Number(ours.gains[at] >= gain)))).toFixed(0)}%`;
+    const rate = ways.length > 1 ? `, rate × ${RATES[ways.indexOf(best)]}` : '';
+    console.log(`| ${network} | ${name}${rate} | ${mean(best.gains).toFixed(4)} | ${ahead} | ${(best.milliseconds / best.gains.length).toFixed(1)} |`);
+  }
+}
+console.log(`\n${device.info.name}`);
+device.destroy();
