@@ -10,6 +10,7 @@ export type { Networks } from './formats/vnnlib/models.js';
 export type { AssignedTensor } from './formats/vnnlib/result.js';
 export { inspect, type LayerSummary, type NetworkSummary, type NeuronStates, type PropertySummary } from './inspect.js';
 export type { DeviceOptions } from './options.js';
+export type { GnnTally } from './search/examiner.js';
 export type { Bounding, Branching, Strategy } from './search/strategy-options.js';
 export type { Witness } from './search/witness.js';
 export {

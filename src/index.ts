@@ -13,3 +13,5 @@ export { benchmarkKernels, type KernelOptions, type KernelReport } from './tunin
 export { certifyText, type SentenceResult, type TextResult } from './text.js';
 export type { TextMethod } from './text/methods.js';
 export type { TextOptions } from './text/options.js';
+export { learn, type LearnResult } from './learn.js';
+export type { Epoch as LearnEpoch, LearnOptions, LearnProgress, Scores as LearnScores } from './learn/options.js';

@@ -10,6 +10,8 @@ import { openDevice } from './devices.js';
 import { InputError } from './errors.js';
 import { readOnnx } from './formats/onnx/read.js';
 import type { Source } from './formats/source.js';
+import { learnedAscent } from './gnn/learned-ascent.js';
+import { loadStrategy } from './gnn/selection.js';
 import { lower } from './graph/lower.js';
 import { checkDeviceOptions, MAX_ITERATIONS, OptionCheck, type DeviceOptions } from './options.js';
 import { Round, type RoundPlan } from './search/round.js';
@@ -21,8 +23,10 @@ export interface SubdomainOptions extends DeviceOptions {
   /** What to bound from below: a coefficient for each of the network's outputs. */
   readonly objective: ArrayLike<number>;
   /** `beta` by default. */
-  readonly bounding?: 'beta' | 'supergradient';
-  /** Steps of gradient ascent for each subdomain: 20 for `beta` and 100 for `supergradient` by default. */
+  readonly bounding?: 'beta' | 'supergradient' | 'gnn';
+  /** A bounding GNN from `learn`, in place of the shipped one. It selects `gnn`. */
+  readonly gnn?: Source;
+  /** Steps of gradient ascent for each subdomain: 20 for `beta`, 100 for `supergradient`, and for `gnn` those it was trained for. */
   readonly iterations?: number;
 }
 
@@ -51,7 +55,7 @@ export interface SubdomainBound {
   readonly input?: Float32Array;
   /** With `details`, for each unstable neuron: the relaxed minimiser's pre-activation, averaged over the last iterations. */
   readonly primals?: Float32Array;
-  /** With `details` and `supergradient`, for each unstable neuron: its dual variable, the coefficient on its pre-activation. */
+  /** With `details` and the Planet dual, for each unstable neuron: its dual variable, the coefficient on its pre-activation. */
   readonly duals?: Float32Array;
 }
 
@@ -92,7 +96,7 @@ export class SubdomainBounder {
   /** `inputs` is one box, or a property that has one. The network must be piecewise linear. */
   static async open(network: Source, inputs: Inputs, options: SubdomainOptions): Promise<SubdomainBounder> {
     checkDeviceOptions(options);
-    new OptionCheck(options).oneOf('bounding', ['beta', 'supergradient']).wholeNumber('iterations', 0, MAX_ITERATIONS);
+    new OptionCheck(options).oneOf('bounding', ['beta', 'supergradient', 'gnn']).wholeNumber('iterations', 0, MAX_ITERATIONS);
     const device = await openDevice(options.device ?? 'auto', options.threads);
     try {
       return await SubdomainBounder.openOn(device, network, inputs, options);
@@ -108,6 +112,8 @@ export class SubdomainBounder {
     inputs: Inputs,
     options: SubdomainOptions,
   ): Promise<SubdomainBounder> {
+    const { bounding = 'beta', models } = await loadStrategy({ bounding: options.bounding, gnn: options.gnn });
+    if (models?.branching) throw new InputError('gnn must be a bounding GNN');
     const graph = await readOnnx(source);
     const boxes = await boxesOf(inputs, graph);
     const coefficients = Array.from(options.objective ?? []);
@@ -142,12 +148,14 @@ export class SubdomainBounder {
       );
     }
 
-    const { bounding = 'beta', iterations = bounding === 'beta' ? BETA_ITERATIONS : undefined } = options;
+    const usual = bounding === 'beta' ? BETA_ITERATIONS : models?.bounding?.architecture.steps;
+    const { iterations = usual } = options;
     const ascent = { ...ascentFor({ bounding, iterations }), gammaRate: 0 };
     const bounder = new SubdomainBounder(scheduler, whole, root!, {
       rule: noBranching(root!),
       ascent,
-      planet: bounding === 'supergradient',
+      stepper: models?.bounding && learnedAscent(root!.weights, models.bounding),
+      planet: bounding !== 'beta',
       probe: PROBE,
       readsPrimals: true,
     });

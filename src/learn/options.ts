@@ -11,7 +11,7 @@ export interface LearnOptions extends DeviceOptions {
   readonly checkpoint?: string;
   /** Weights to start from, which also settle the sizes. */
   readonly from?: Source;
-  /** The length of an embedding. 8 by default. */
+  /** The length of an embedding. 8 for branching and 4 for bounding by default. */
   readonly width?: number;
   /** How many times messages go forward and back. 1 by default. */
   readonly rounds?: number;
@@ -31,7 +31,7 @@ export interface LearnOptions extends DeviceOptions {
   /** For branching: how many favourites strong branching tries; the random candidates follow in proportion. 20 by default. */
   readonly candidates?: number;
 
-  /** For bounding: the steps on each subdomain. 20 by default. */
+  /** For bounding: the steps on each subdomain. 10 by default. */
   readonly steps?: number;
   /** For bounding: whether nodes also hear the plain mean of their neighbours. */
   readonly means?: boolean;
@@ -77,13 +77,14 @@ export interface Schedule {
 }
 
 const DEFAULTS = {
-  branching: { samples: 20, aggregations: 1, epochs: 20, learningRate: 0.004 },
-  bounding: { samples: 16, aggregations: 3, epochs: 3, learningRate: 0.004 },
+  branching: { width: 8, samples: 20, aggregations: 1, epochs: 20, learningRate: 0.004 },
+  bounding: { width: 4, samples: 16, aggregations: 3, epochs: 3, learningRate: 0.004 },
 } as const;
 const ONLY_FOR = {
   branching: ['bounding', 'iterations', 'gnn', 'candidates'],
   bounding: ['steps', 'means', 'aggregations'],
 } as const;
+const STEPS = 10;
 const FIRST_STEP = 0.5;
 
 export function checkLearnOptions(role: Role, options: LearnOptions): void {
@@ -114,9 +115,9 @@ export function checkLearnOptions(role: Role, options: LearnOptions): void {
 }
 
 export function architectureFor(role: Role, options: LearnOptions, from?: Architecture): Architecture {
-  const { width = 8, rounds = 1, steps, means = false } = options;
+  const { width = DEFAULTS[role].width, rounds = 1, steps, means = false } = options;
   if (from) return from.role === 'bounding' ? { ...from, steps: steps ?? from.steps } : from;
-  return role === 'branching' ? { role, width, rounds } : { role, width, rounds, steps: steps ?? 20, rate: FIRST_STEP, means };
+  return role === 'branching' ? { role, width, rounds } : { role, width, rounds, steps: steps ?? STEPS, rate: FIRST_STEP, means };
 }
 
 export function scheduleFor(role: Role, options: LearnOptions): Schedule {

@@ -6,14 +6,14 @@ import { NETWORK, onDevice } from './shared.js';
 
 export function declareLearning(program: Command): void {
   const learn = program.command('learn').description('train a GNN on your own properties, for "verify --gnn"');
-  const forRole = (role: Role, description: string, usual: { samples: number; epochs: number }): Command =>
+  const forRole = (role: Role, description: string, usual: Record<'width' | 'samples' | 'epochs', number>): Command =>
     onDevice(learn, role, description)
       .argument(...NETWORK)
       .argument('<properties...>', 'VNN-LIB files, or folders of them; one in eight is held out')
       .requiredOption('--out <file>', 'where to write the weights')
       .option('--checkpoint <folder>', 'keep samples and progress here, and go on from what it holds')
       .option('--from <file>', 'start from these weights, which also settle the sizes')
-      .option('--width <channels>', 'the length of an embedding (default: 8)', number)
+      .option('--width <channels>', `the length of an embedding (default: ${usual.width})`, number)
       .option('--rounds <count>', 'how often messages go forward and back (default: 1)', number)
       .option('--samples <count>', `from each search (default: ${usual.samples})`, number)
       .option('--epochs <count>', `passes over the samples after each gathering (default: ${usual.epochs})`, number)
@@ -24,14 +24,14 @@ export function declareLearning(program: Command): void {
       );
 
   const bounding = new Option('--bounding <method>', 'the method that it will be used with (default: beta)');
-  forRole('branching', 'learn to choose splits, from strong branching', { samples: 20, epochs: 20 })
+  forRole('branching', 'learn to choose splits, from strong branching', { width: 8, samples: 20, epochs: 20 })
     .addOption(bounding.choices(['beta', 'supergradient', 'gnn']))
     .option('--iterations <count>', "that method's steps on each subdomain", number)
     .option('--gnn <file>', 'the bounding GNN, if not the shipped one')
     .option('--candidates <count>', 'the favourites that strong branching tries (default: 20)', number);
 
-  forRole('bounding', 'learn to ascend the Planet dual', { samples: 16, epochs: 3 })
-    .option('--steps <count>', 'on each subdomain (default: 20)', number)
+  forRole('bounding', 'learn to ascend the Planet dual', { width: 4, samples: 16, epochs: 3 })
+    .option('--steps <count>', 'on each subdomain (default: 10)', number)
     .option('--means', "let nodes hear their neighbours' plain mean too")
     .option('--aggregations <count>', 'how often samples are gathered, with the GNN so far (default: 3)', number);
 }

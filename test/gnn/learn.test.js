@@ -1,0 +1,93 @@
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import t from 'tap';
+import { learn, verify } from 'wgverify';
+import { loadModel } from '../../dist/src/gnn/weights-file.js';
+import { workingFolder } from '../support/command-line.js';
+import { apply, buildExpression, X } from '../support/onnx-models.js';
+import { KNOWN } from '../support/small-instances.js';
+
+const { network, property } = KNOWN.unsat;
+const reaching = (least) => Buffer.from(String(property).replace('2.08', least));
+const PROPERTIES = ['2.08', '2.2', '2.4'].map(reaching);
+const usual = { device: 'cpu', threads: 1, width: 3, samples: 12 };
+const SETTINGS = {
+  branching: { ...usual, epochs: 4, learningRate: 0.02 },
+  bounding: { ...usual, epochs: 2, aggregations: 2, steps: 3 },
+};
+
+for (const [role, settings] of Object.entries(SETTINGS)) {
+  t.test(`a ${role} GNN learns, and a run that is stopped again and again ends in the same file`, async (t) => {
+    const folder = t.testdir();
+    const whole = await learn(role, network, PROPERTIES, { ...settings, out: `${folder}/whole` });
+    t.equal(whole.epochs.length, 4);
+    t.ok(whole.trainingSamples > whole.validationSamples && whole.validationSamples > 0);
+    const [first, second] = whole.epochs;
+    t.ok(second.training.loss < first.training.loss && second.validation.loss < first.validation.loss, 'the loss falls');
+
+    let [result, stops] = [undefined, 0];
+    for (let patience = 2; !result; patience += 7) {
+      const controller = new AbortController();
+      let calls = 0;
+      const onProgress = () => ++calls === patience && controller.abort(new Error('stop'));
+      const options = { ...settings, out: `${folder}/resumed`, checkpoint: `${folder}/kept`, onProgress };
+      result = await learn(role, network, PROPERTIES, { ...options, signal: controller.signal }).catch((error) => {
+        if (error.message !== 'stop') throw error;
+        stops++;
+      });
+    }
+    t.ok(stops > 1 && result.resumedEpochs > 0, `${stops} stops`);
+    t.same(result.epochs, whole.epochs);
+    t.same(readFileSync(`${folder}/resumed`), readFileSync(`${folder}/whole`));
+  });
+}
+
+t.test('what version 1 stored opens', async (t) => {
+  const fixtures = fileURLToPath(new URL('fixtures/v1', import.meta.url));
+  const folder = t.testdir();
+  cpSync(`${fixtures}/checkpoint`, `${folder}/checkpoint`, { recursive: true });
+  const files = [`${fixtures}/network.onnx`, `${fixtures}/property.vnnlib`];
+  for (const role of ['branching', 'bounding']) {
+    const settings = { ...usual, width: 2, samples: 2, epochs: 1, out: `${folder}/out`, checkpoint: `${folder}/checkpoint` };
+    const { resumedEpochs, epochs } = await learn(role, files[0], [files[1]], settings);
+    t.equal(resumedEpochs, epochs.length, 'training had ended');
+    t.same(await loadModel(settings.out), await loadModel(`${fixtures}/${role}.safetensors`));
+
+    const before = readdirSync(settings.checkpoint).length;
+    const again = await learn(role, files[0], [files[1]], { ...settings, epochs: 2, ...(role === 'bounding' && { aggregations: 1 }) });
+    t.same([again.trainingSamples, readdirSync(settings.checkpoint).length], [2, before + 1], 'its samples serve another run');
+    const { verdict, gnn } = await verify(...files, { device: 'cpu', threads: 1, gnn: `${fixtures}/${role}.safetensors` });
+    t.same([verdict, gnn.splits > 0, gnn.bounds > 0], ['unsat', role === 'branching', role === 'bounding']);
+  }
+});
+
+t.test('the command trains both on a folder, and verify takes them', async (t) => {
+  const { wgverify } = workingFolder(t, { specs: { 'a.vnnlib': PROPERTIES[1], 'b.vnnlib': PROPERTIES[2], 'notes.txt': '' } });
+  const common = 'net.onnx specs --samples 4 --epochs 1 --threads 1';
+  const bounding = await wgverify(`learn bounding ${common} --aggregations 1 --out bound.st`);
+  t.match(bounding, { status: 0, stdout: /^wrote \d+ parameters to bound.st\n/, stderr: /^epoch 1.1 +training: .* validation: loss/ });
+  const branching = await wgverify(`learn branching ${common} --gnn bound.st --out branch.st --json`);
+  t.has(JSON.parse(branching.stdout), { properties: 2, resumedEpochs: 0 });
+  const { stdout } = await wgverify('verify net.onnx unsat.vnnlib --gnn bound.st --gnn branch.st --json --threads 1');
+  const { verdict, gnn } = JSON.parse(stdout);
+  t.same([verdict, gnn.splits > 0, gnn.bounds > 0], ['unsat', true, true]);
+  t.match(await wgverify(`learn branching ${common} --out specs/a.vnnlib`), { status: 2, stderr: /names the same file/ });
+});
+
+t.test('bad input is refused before anything is written', async (t) => {
+  const folder = t.testdir({ empty: {} });
+  const options = { ...usual, out: `${folder}/out` };
+  const curved = buildExpression([1, 4], apply('ReduceSum', [apply('Tanh', [X])]));
+  const cases = [
+    [['ranking', network, [property], options], /for branching or bounding/],
+    [['branching', network, [], options], /one or more properties/],
+    [['branching', network, [property], {}], /out must be a path/],
+    [['branching', network, [`${folder}/empty`], options], /empty: this folder has no .vnnlib files/],
+    [['branching', network, [property], { ...options, steps: 5 }], /steps must be left out for a branching GNN/],
+    [['bounding', network, [property], { ...options, out: `${folder}/absent/out` }], /absent.out: cannot write/],
+    [['bounding', curved, [property], options], /piecewise-linear networks only, and this one has tanh/],
+    [['branching', network, [reaching('100')], options], /nothing to learn from/],
+  ];
+  for (const [given, message] of cases) await t.rejects(learn(...given), { name: 'InputError', message });
+  t.same(readdirSync(folder), ['empty']);
+});
