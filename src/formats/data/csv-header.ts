@@ -48,6 +48,16 @@ export function checkWidth(table: Table, row: Row, model: Row): void {
   throw table.error(`the row has ${widths}`, row.number);
 }
 
+/** Values are taken by position, so headings such as x0, x10, x2 leave two ways to read the file. */
+export function checkOrder(table: Table, { cells, number }: Row, columns: readonly number[]): void {
+  const parts = columns.map((column) => /^(\D*)(\d+)$/.exec(cells[column]));
+  if (!parts.every((part) => part && part[1] === parts[0]![1])) return;
+  const at = parts.findIndex((part, index) => index > 0 && Number(part![2]) < Number(parts[index - 1]![2]));
+  if (at < 0) return;
+  const problem = `${quote(cells[columns[at]])} comes after ${quote(cells[columns[at - 1]])}`;
+  throw table.error(`${problem}; order and number the columns as the network's inputs`, number, columns[at]);
+}
+
 /** Whether cells go 0, 1, 2, as pandas heads unnamed columns, or 1, 2, 3. */
 export function countsUp(cells: readonly string[], from: number): boolean {
   return cells.every((cell, index) => cell === String(from + index));

@@ -1,7 +1,7 @@
 // Tables with one sample, or one label, in each row.
 import type { LoadedFile } from '../source.js';
 import { quote } from '../text.js';
-import { checkWidth, countsUp, findColumns, normalise, type Columns } from './csv-header.js';
+import { checkOrder, checkWidth, countsUp, findColumns, normalise, type Columns } from './csv-header.js';
 import { NumberReader } from './csv-numbers.js';
 import { placeOf, Table, type Row } from './csv-table.js';
 import { fromOneHot, toLabel, type Labels } from './label-values.js';
@@ -35,10 +35,11 @@ export class SampleTable {
 
   read(limit: number, hasLabels: boolean): CsvSamples {
     const { table } = this;
-    const { first, index } = this.columns;
+    const { first, header, index } = this.columns;
     const label = this.labelColumn(hasLabels);
     const features = [...first.cells.keys()].filter((column) => column !== label && column !== index);
     if (features.length === 0) throw table.error('the row has a label but no values', first.number);
+    if (header) checkOrder(table, header, features);
     const numbers = new NumberReader(table);
     const values = new ValueList(table.name);
     const labels: number[] = [];

@@ -87,3 +87,8 @@ t.test('bad tables are refused with their place', async (t) => {
     await t.rejects(readCsv(text), refusal(message), JSON.stringify(text));
   }
 });
+
+t.test('numbered headings must be in order', async (t) => {
+  t.has(await readCsv('label,x2,x10\n1,0.5,2\n'), { samples: [[0.5, 2]] });
+  await t.rejects(readCsv('label,x10,x2\n1,0.5,2\n'), { message: /row 1, column 3: "x2" comes after "x10"/ });
+});
