@@ -34,7 +34,9 @@ const RATES = [0.5, 1, 2, 4];
 /** Each has one or more ways to run, of which the best on average is reported. */
 const METHODS = {
   [`GNN, ${steps} steps`]: [(plan) => plan(learned)],
-  'the same before training': [(plan) => plan({ bounding: 'gnn', models: { bounding: startingModel(architecture, new Random(0)) } })],
+  'the same before training': [
+    (plan) => plan({ bounding: 'gnn', models: { bounding: startingModel(architecture, new Random(0)) } }),
+  ],
   [`supergradient, ${5 * steps} steps`]: RATES.map((boost) => supergradient(5 * steps, boost)),
   [`supergradient, ${10 * steps} steps`]: RATES.map((boost) => supergradient(10 * steps, boost)),
 };
@@ -51,11 +53,16 @@ async function measure(problem, results) {
   // Half come with duals from each method, so that neither always starts from the other's.
   for (const strategy of [learned, { bounding: 'supergradient' }]) {
     const gathering = { scheduler, opened, strategy, samples: SAMPLES, random: new Random(0) };
-    for (const { subdomain } of await boundingSamples(gathering, 0)) if (subdomain.splits.length > 0) subdomains.push(subdomain);
+    for (const { subdomain } of await boundingSamples(gathering, 0))
+      if (subdomain.splits.length > 0) subdomains.push(subdomain);
   }
   for (const [name, ways] of Object.entries(METHODS)) {
     for (const [index, way] of ways.entries()) {
-      const rounds = new Rounds(scheduler, root.weights, way((strategy) => searchPlan(root, goals, 'fsb', strategy)));
+      const rounds = new Rounds(
+        scheduler,
+        root.weights,
+        way((strategy) => searchPlan(root, goals, 'fsb', strategy)),
+      );
       const start = performance.now();
       const outcomes = await rounds.run(subdomains);
       const own = ((results[name] ??= [])[index] ??= { gains: [], milliseconds: 0 });
@@ -68,16 +75,23 @@ async function measure(problem, results) {
 }
 
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
-console.log('| network | method | mean gain over the parent | GNN at least as high | ms a subdomain |\n|---|---|---:|---:|---:|');
+console.log(
+  '| network | method | mean gain over the parent | GNN at least as high | ms a subdomain |\n|---|---|---:|---:|---:|',
+);
 for (const { name: network, properties, problemOf } of suites) {
   const results = {};
   for (const property of properties) await measure(problemOf(property).problem, results);
   const [[ours]] = Object.values(results);
   for (const [name, ways] of Object.entries(results)) {
     const best = ways.reduce((first, second) => (mean(second.gains) > mean(first.gains) ? second : first));
-    const ahead = best === ours ? `of ${ours.gains.length}` : `${(100 * mean(best.gains.map((gain, at) => Number(ours.gains[at] >= gain)))).toFixed(0)}%`;
+    const ahead =
+      best === ours
+        ? `of ${ours.gains.length}`
+        : `${(100 * mean(best.gains.map((gain, at) => Number(ours.gains[at] >= gain)))).toFixed(0)}%`;
     const rate = ways.length > 1 ? `, rate × ${RATES[ways.indexOf(best)]}` : '';
-    console.log(`| ${network} | ${name}${rate} | ${mean(best.gains).toFixed(4)} | ${ahead} | ${(best.milliseconds / best.gains.length).toFixed(1)} |`);
+    console.log(
+      `| ${network} | ${name}${rate} | ${mean(best.gains).toFixed(4)} | ${ahead} | ${(best.milliseconds / best.gains.length).toFixed(1)} |`,
+    );
   }
 }
 console.log(`\n${device.info.name}`);

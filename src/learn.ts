@@ -10,7 +10,14 @@ import { startingModel } from './gnn/start.js';
 import { loadModel, saveModel } from './gnn/weights-file.js';
 import { Collection } from './learn/collection.js';
 import { CheckpointFolder, digestOf, type Standing } from './learn/folder.js';
-import { architectureFor, checkLearnOptions, scheduleFor, type Epoch, type LearnOptions, type LearnProgress } from './learn/options.js';
+import {
+  architectureFor,
+  checkLearnOptions,
+  scheduleFor,
+  type Epoch,
+  type LearnOptions,
+  type LearnProgress,
+} from './learn/options.js';
 import { readSubjects, type Subject } from './learn/subjects.js';
 import { Trainer } from './learn/trainer.js';
 import { Random } from './learning/random.js';
@@ -42,7 +49,8 @@ export async function learn(
 ): Promise<LearnResult> {
   const start = performance.now();
   if (!ROLES.includes(role)) throw new InputError(`the GNN must be for ${ROLES.join(' or ')}`);
-  if (!Array.isArray(properties) || properties.length === 0) throw new InputError('give a list of one or more properties');
+  if (!Array.isArray(properties) || properties.length === 0)
+    throw new InputError('give a list of one or more properties');
   checkLearnOptions(role, options ?? {});
   // A bad path is reported before the time is spent.
   new AtomicFile(options.out).discard();
@@ -94,18 +102,31 @@ async function learnOn(
   const { optimiser } = trainer;
 
   const teacher = strategy.models?.bounding;
-  const settings = [subjects.map(({ digest }) => digest), architecture, schedule, strategy.bounding, strategy.iterations];
+  const settings = [
+    subjects.map(({ digest }) => digest),
+    architecture,
+    schedule,
+    strategy.bounding,
+    strategy.iterations,
+  ];
   const digest = digestOf(settings, first.parameters, teacher?.architecture, teacher?.parameters);
   const saved = await folder.standing(digest, optimiser.count);
-  let standing: Standing = saved ?? { optimiser: await optimiser.state(), epochs: [], best: first.parameters, gatherers: [] };
+  let standing: Standing = saved ?? {
+    optimiser: await optimiser.state(),
+    epochs: [],
+    best: first.parameters,
+    gatherers: [],
+  };
   optimiser.restore(standing.optimiser);
   const report = (phase: LearnProgress['phase'], done: number, total: number): void =>
     options.onProgress?.({ phase, done, total, samples: collection.count(), epoch: standing.epochs.at(-1) });
 
   const allEpochs = schedule.aggregations * schedule.epochs;
   for (let aggregation = 1; aggregation <= schedule.aggregations; aggregation++) {
-    if (aggregation > standing.gatherers.length + 1) standing = { ...standing, gatherers: [...standing.gatherers, standing.best] };
-    const bounding = architecture.role === 'bounding' && aggregation > 1 && { architecture, parameters: standing.gatherers[aggregation - 2] };
+    if (aggregation > standing.gatherers.length + 1)
+      standing = { ...standing, gatherers: [...standing.gatherers, standing.best] };
+    const bounding = architecture.role === 'bounding' &&
+      aggregation > 1 && { architecture, parameters: standing.gatherers[aggregation - 2] };
     await collection.gather(aggregation, bounding ? { bounding: 'gnn', models: { bounding } } : strategy, (done) =>
       report('gathering', done, subjects.length),
     );
@@ -116,13 +137,20 @@ async function learnOn(
       const blocks = collection.blocks(false, new Random(schedule.seed, index));
       const epoch = (index % schedule.epochs) + 1;
       const rateAt = (part: number): number =>
-        schedule.learningRate * (LAST_RATE + ((1 - LAST_RATE) * (1 + Math.cos((Math.PI * (index + part)) / allEpochs))) / 2);
-      const onDone = (done: number): void => report('training', (epoch - 1) * blocks.length + done, schedule.epochs * blocks.length);
+        schedule.learningRate *
+        (LAST_RATE + ((1 - LAST_RATE) * (1 + Math.cos((Math.PI * (index + part)) / allEpochs))) / 2);
+      const onDone = (done: number): void =>
+        report('training', (epoch - 1) * blocks.length + done, schedule.epochs * blocks.length);
       const training = await trainer.train(blocks, rateAt, onDone);
       const validation = await trainer.examine(collection.blocks(true));
       const epochs = [...standing.epochs, { aggregation, epoch, training, ...(validation && { validation }) }];
       const state = await optimiser.state();
-      standing = { ...standing, optimiser: state, epochs, best: bestOf(epochs) === epochs.at(-1) ? state.parameters : standing.best };
+      standing = {
+        ...standing,
+        optimiser: state,
+        epochs,
+        best: bestOf(epochs) === epochs.at(-1) ? state.parameters : standing.best,
+      };
       folder.save(digest, standing);
       onDone(blocks.length);
     }

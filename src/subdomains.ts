@@ -96,7 +96,9 @@ export class SubdomainBounder {
   /** `inputs` is one box, or a property that has one. The network must be piecewise linear. */
   static async open(network: Source, inputs: Inputs, options: SubdomainOptions): Promise<SubdomainBounder> {
     checkDeviceOptions(options);
-    new OptionCheck(options).oneOf('bounding', ['beta', 'supergradient', 'gnn']).wholeNumber('iterations', 0, MAX_ITERATIONS);
+    new OptionCheck(options)
+      .oneOf('bounding', ['beta', 'supergradient', 'gnn'])
+      .wholeNumber('iterations', 0, MAX_ITERATIONS);
     const device = await openDevice(options.device ?? 'auto', options.threads);
     try {
       return await SubdomainBounder.openOn(device, network, inputs, options);

@@ -32,7 +32,9 @@ export async function readSuites(tableArguments, { data, every, limit, unseen })
   const seen = unseen === undefined ? new Set() : await imagesOf(unseen);
   const tables = tableArguments.map(tableOf);
   for (const table of tables)
-    table.rows = (await readOvalTable(table.file)).filter(({ index }, at) => at % every === 0 && !seen.has(index)).slice(0, limit);
+    table.rows = (await readOvalTable(table.file))
+      .filter(({ index }, at) => at % every === 0 && !seen.has(index))
+      .slice(0, limit);
   const images = join(data, 'cifar10');
   const dataset = await readDataset(images);
   const suites = [];

@@ -9,7 +9,12 @@ import { print, type Flags } from './print.js';
 
 export type LearnFlags = LearnOptions & Flags;
 
-export async function learnCommand(role: Role, network: string, properties: string[], flags: LearnFlags): Promise<void> {
+export async function learnCommand(
+  role: Role,
+  network: string,
+  properties: string[],
+  flags: LearnFlags,
+): Promise<void> {
   const weights = [flags.from, flags.gnn].filter((file) => typeof file === 'string');
   refuseOverwrite([network, ...propertyFiles(properties), ...weights], [flags.out]);
   // It draws on standard error, and only on a terminal.

@@ -45,7 +45,11 @@ export class BoundingGnn {
     this.layers = [...layers.keys()].filter((layer) => layers[layer].units > 0);
     this.typical = tape.tensor(1, 1);
     this.described = tape.tensor(units, CHANNELS);
-    let embeddings = tape.perceptron('start', [{ of: channelsOf(this.described, 0, FEATURES.dual) }], tape.tensor(units));
+    let embeddings = tape.perceptron(
+      'start',
+      [{ of: channelsOf(this.described, 0, FEATURES.dual) }],
+      tape.tensor(units),
+    );
     for (let round = 0; round < architecture.rounds; round++)
       embeddings = this.sweep('backward', this.sweep('forward', embeddings));
     this.direction = tape.dense('direction', [{ of: embeddings }], tape.tensor(units, 1));
@@ -65,7 +69,11 @@ export class BoundingGnn {
     const deepest = gammaRate > 0 ? network.last : (this.layers.at(-1) ?? 0);
     return Array.from({ length: count }, (_, step) => {
       const weightOf = (kept: number): number => (1 - kept) / (1 - kept ** (step + 1));
-      const settings = { mean_weight: weightOf(KEPT.mean), square_weight: weightOf(KEPT.square), rate: this.rateAt(step) };
+      const settings = {
+        mean_weight: weightOf(KEPT.mean),
+        square_weight: weightOf(KEPT.square),
+        rate: this.rateAt(step),
+      };
       const observe = [...corner, ...(step === 0 ? this.prepare(storage) : [])];
       for (const ALONG_LINES of [false, true]) {
         for (let layer = 1; layer <= deepest; layer++) {
@@ -77,7 +85,11 @@ export class BoundingGnn {
       const move = { ...settings, ...placed('x', described), direction: this.direction.first };
       const weigh = { ...settings, gamma_rate: gammaRate / (step + 1) };
       const act = [...directions, ...storage.record('step-duals', network.units * QUADS, move)];
-      return { descend, observe, act: gammaRate > 0 ? [...act, lanes.overConstraints('dual/ascend-clause', weigh)] : act };
+      return {
+        descend,
+        observe,
+        act: gammaRate > 0 ? [...act, lanes.overConstraints('dual/ascend-clause', weigh)] : act,
+      };
     });
   }
 
@@ -89,7 +101,10 @@ export class BoundingGnn {
       const { units } = network.layers[layer];
       const place = { ...lanes.placeOf(layer), ...placed('x', unitsOf(this.network, this.described, layer)) };
       const settings = { ...place, typical: this.typical.first, units, shares };
-      return [...storage.record('typical-price', QUADS, settings), ...storage.record('prepare-duals', units * QUADS, settings)];
+      return [
+        ...storage.record('typical-price', QUADS, settings),
+        ...storage.record('prepare-duals', units * QUADS, settings),
+      ];
     });
   }
 
@@ -97,18 +112,28 @@ export class BoundingGnn {
     const { tape } = this;
     const forward = direction === 'forward';
     const after = tape.tensor(this.network.units);
-    const gate = (channel: number) => (layer: number) => channelsOf(unitsOf(this.network, this.described, layer), channel);
+    const gate = (channel: number) => (layer: number) =>
+      channelsOf(unitsOf(this.network, this.described, layer), channel);
     const links: Link[] = [
       forward
         ? { kind: 'weights', sending: gate(Gate.width), receiving: gate(Gate.inverseWidth) }
         : { kind: 'weights', sending: gate(Gate.scale), receiving: gate(Gate.following) },
     ];
     if (this.architecture.means)
-      links.push({ kind: 'links', sending: () => undefined, receiving: gate(forward ? Gate.shareBefore : Gate.shareAfter) });
+      links.push({
+        kind: 'links',
+        sending: () => undefined,
+        receiving: gate(forward ? Gate.shareBefore : Gate.shareAfter),
+      });
     const stops = (forward ? this.layers : this.layers.toReversed()).map((layer) => {
       const embeddings = unitsOf(this.network, after, layer);
       const update = (arrived: readonly Tensor[]): void =>
-        void tape.dense(direction, [unitsOf(this.network, before, layer), ...arrived].map((of) => ({ of })), embeddings, true);
+        void tape.dense(
+          direction,
+          [unitsOf(this.network, before, layer), ...arrived].map((of) => ({ of })),
+          embeddings,
+          true,
+        );
       return { layer, embeddings, update };
     });
     tape.sweep(direction, links, stops);

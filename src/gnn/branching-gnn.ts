@@ -50,9 +50,16 @@ export class BranchingGnn {
     const features = [{ of: channelsOf(this.allRelus, 0, FEATURES.relu), constant: true }];
     const forwardLocal = tape.perceptron('forward.local', features, tape.tensor(units));
     const local = tape.perceptron('backward.local', features, tape.tensor(units));
-    const priced = [...Relu.duals, Relu.ambiguous].map((gate) => ({ of: local, gate: channelsOf(this.allRelus, gate) }));
+    const priced = [...Relu.duals, Relu.ambiguous].map((gate) => ({
+      of: local,
+      gate: channelsOf(this.allRelus, gate),
+    }));
     const backwardLocal = tape.perceptron('backward.priced', priced, tape.tensor(units));
-    this.inputs.embeddings = tape.perceptron('forward.input', [this.featuresOf(this.inputs)], tape.tensor(network.inputs));
+    this.inputs.embeddings = tape.perceptron(
+      'forward.input',
+      [this.featuresOf(this.inputs)],
+      tape.tensor(network.inputs),
+    );
 
     let embeddings = local;
     for (let round = 1; round <= architecture.rounds; round++) {
@@ -88,25 +95,40 @@ export class BranchingGnn {
     const all = tape.tensor(this.network.units);
     const end = this.stop(outputs, tape.tensor(outputs.described.nodes), (arrived, into) => {
       const own = tape.dense('output.local', [this.featuresOf(outputs)], tape.tensor(into.nodes), true);
-      tape.perceptron('output.combine', [own, ...arrived].map((of) => ({ of })), into);
+      tape.perceptron(
+        'output.combine',
+        [own, ...arrived].map((of) => ({ of })),
+        into,
+      );
     });
     const link: Link = {
       kind: 'weights',
       receiving: (layer) => this.gateOf(layer, 'inverseWidth'),
       sending: (layer) => this.gateOf(layer, 'width'),
     };
-    tape.sweep('forward', [link], [this.source(inputs), ...this.relus.map((nodes) => this.reluStop('forward', nodes, local, all)), end]);
+    tape.sweep(
+      'forward',
+      [link],
+      [this.source(inputs), ...this.relus.map((nodes) => this.reluStop('forward', nodes, local, all)), end],
+    );
   }
 
   private sweepBackward(local: Tensor, toInputs: boolean): Tensor {
     const { tape, inputs, outputs } = this;
     const all = tape.tensor(this.network.units);
-    const stops = [this.source(outputs), ...this.relus.toReversed().map((nodes) => this.reluStop('backward', nodes, local, all))];
+    const stops = [
+      this.source(outputs),
+      ...this.relus.toReversed().map((nodes) => this.reluStop('backward', nodes, local, all)),
+    ];
     if (toInputs) {
       stops.push(
         this.stop(inputs, tape.tensor(inputs.described.nodes), (arrived, into) => {
           const own = tape.perceptron('input.local', [this.featuresOf(inputs)], tape.tensor(into.nodes));
-          tape.perceptron('input.combine', [own, ...arrived].map((of) => ({ of })), into);
+          tape.perceptron(
+            'input.combine',
+            [own, ...arrived].map((of) => ({ of })),
+            into,
+          );
         }),
       );
     }
@@ -126,7 +148,9 @@ export class BranchingGnn {
     const { layer, described } = nodes;
     const own = way === 'backward' ? [{ of: nodes.embeddings! }] : [];
     return this.stop(nodes, unitsOf(this.network, all, layer), (arrived, into) => {
-      const gated = arrived.flatMap((of) => [Relu.alpha, Relu.alphaPrime].map((gate) => ({ of, gate: channelsOf(described, gate) })));
+      const gated = arrived.flatMap((of) =>
+        [Relu.alpha, Relu.alphaPrime].map((gate) => ({ of, gate: channelsOf(described, gate) })),
+      );
       const heard = tape.perceptron(`${way}.neighbours`, gated, tape.tensor(into.nodes));
       const seen = { of: unitsOf(this.network, local, layer), gate: channelsOf(described, Relu.ambiguous) };
       tape.perceptron(`${way}.combine`, [seen, { of: heard }, ...own], into);
@@ -144,7 +168,9 @@ export class BranchingGnn {
 
   private gateOf(layer: number, name: 'width' | 'inverseWidth'): Tensor {
     const end = [this.inputs, this.outputs].find((nodes) => nodes.layer === layer);
-    return end ? channelsOf(end.described, End[name]) : channelsOf(unitsOf(this.network, this.allRelus, layer), Relu[name]);
+    return end
+      ? channelsOf(end.described, End[name])
+      : channelsOf(unitsOf(this.network, this.allRelus, layer), Relu[name]);
   }
 
   private featuresOf({ described }: Nodes): Piece {

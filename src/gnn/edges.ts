@@ -28,7 +28,10 @@ export function edgesInto(
   if (!known.has(key)) {
     const reader = readerOf(network, layer, direction);
     const tiles = packTiles({ reader, fields, firstNeuron: network.starts[layer], rows: network.layers[layer].size });
-    known.set(key, kind === 'links' ? { ...tiles, weights: tiles.weights.map((weight) => Number(weight !== 0)) } : tiles);
+    known.set(
+      key,
+      kind === 'links' ? { ...tiles, weights: tiles.weights.map((weight) => Number(weight !== 0)) } : tiles,
+    );
   }
   const { passes, ...matrix } = known.get(key)!;
   const [tiles, columns, own] = [matrix.tiles, matrix.columns, matrix.weights].map((data) => workspace.buffer(data));

@@ -11,7 +11,9 @@ export function learnedAscent({ network }: DeviceNetwork, model: Model<BoundingA
     bytesPerGroup: gnn.tape.bytesPerGroup,
     record: (lanes, pass, { iterations, gammaRate }) => {
       const storage = new Storage(lanes, gnn.tape.cells, { parameters: lanes.workspace.buffer(model.parameters) });
-      return gnn.record(storage, pass, iterations, gammaRate).map(({ descend, observe, act }) => [...descend, ...observe, ...act]);
+      return gnn
+        .record(storage, pass, iterations, gammaRate)
+        .map(({ descend, observe, act }) => [...descend, ...observe, ...act]);
     },
   };
 }

@@ -6,7 +6,11 @@ import type { BranchingArchitecture, Model } from './model.js';
 import { Storage } from './storage.js';
 
 /** The ReLU that the branching GNN scores highest and, with `failSafe`, BaBSR's choice after it if that differs. */
-export function learnedChoice(network: LayeredNetwork, model: Model<BranchingArchitecture>, failSafe: boolean): Chooser {
+export function learnedChoice(
+  network: LayeredNetwork,
+  model: Model<BranchingArchitecture>,
+  failSafe: boolean,
+): Chooser {
   const gnn = new BranchingGnn(network, model.architecture);
   return {
     bytesPerGroup: gnn.tape.bytesPerGroup,

@@ -58,8 +58,16 @@ export class Relay {
   private exchange(action: number, layer: number, tensor: Tensor, gate?: Tensor, from = 0): void {
     const { carrier } = this;
     const first_neuron = this.network.starts[layer] + from;
-    const settings = { ...placed('x', tensor), ...placed('gate', gate), channels: carrier.channels, first_neuron, action };
-    this.steps.push((storage) => storage.record('exchange', tensor.nodes, { ...storage.arenaOf(carrier), ...settings }));
+    const settings = {
+      ...placed('x', tensor),
+      ...placed('gate', gate),
+      channels: carrier.channels,
+      first_neuron,
+      action,
+    };
+    this.steps.push((storage) =>
+      storage.record('exchange', tensor.nodes, { ...storage.arenaOf(carrier), ...settings }),
+    );
   }
 
   private sourcesOf(layer: number): number[] {

@@ -43,7 +43,8 @@ export function startingModel(architecture: Architecture, random: Random): Model
   // Each dual also follows the change in its pull, which is the later duals' steps taken back through the weights.
   const backward = layersOf(architecture).get('backward')!;
   [1, -1].forEach((sign, channel) => {
-    for (const input of [0, architecture.width]) plain.set([sign, -sign], backward.firstWeight + channel * backward.inputs + input);
+    for (const input of [0, architecture.width])
+      plain.set([sign, -sign], backward.firstWeight + channel * backward.inputs + input);
   });
   for (const { inputs, outputs, firstWeight, firstBias } of layersOf(architecture).values()) {
     for (let at = firstWeight; at < firstBias; at++) {

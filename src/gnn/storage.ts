@@ -67,7 +67,8 @@ export class Storage {
   carry(carrier: Carrier, layer: number, direction: Direction): Dispatch[] {
     const { lanes, matrices } = this;
     const key = `${layer} ${direction} ${carrier.kind}`;
-    if (!matrices.has(key)) matrices.set(key, edgesInto(lanes.workspace, lanes.weights, layer, direction, carrier.kind));
+    if (!matrices.has(key))
+      matrices.set(key, edgesInto(lanes.workspace, lanes.weights, layer, direction, carrier.kind));
     const { buffers, passes } = matrices.get(key)!;
     const settings = { ...buffers, ...this.arenaOf(carrier), slots: carrier.channels, neurons: lanes.network.neurons };
     return passes.map(({ first, count }) =>

@@ -98,7 +98,9 @@ export class Tape {
 
   /** Two fully-connected layers with a ReLU between them. */
   perceptron(name: string, pieces: readonly Piece[], y: Tensor): Tensor {
-    this.briefly(() => this.dense(`${name}.1`, [{ of: this.dense(`${name}.0`, pieces, this.tensor(y.nodes), true) }], y));
+    this.briefly(() =>
+      this.dense(`${name}.1`, [{ of: this.dense(`${name}.0`, pieces, this.tensor(y.nodes), true) }], y),
+    );
     return y;
   }
 
@@ -119,7 +121,8 @@ export class Tape {
         });
         update(arrived);
       });
-      if (index < stops.length - 1) relays.forEach((relay, link) => relay.send(layer, embeddings, links[link].sending(layer)));
+      if (index < stops.length - 1)
+        relays.forEach((relay, link) => relay.send(layer, embeddings, links[link].sending(layer)));
       return { layer, embeddings, arrived, backward: this.backward };
     });
 
@@ -128,10 +131,13 @@ export class Tape {
       const back = relaysFor(direction === 'forward' ? 'backward' : 'forward', steps);
       for (const { layer, embeddings, arrived, backward } of visits.toReversed()) {
         back.forEach((relay, link) => {
-          if (relay.advanceTo(layer)) relay.take('collect', layer, this.gradientOf(embeddings), links[link].sending(layer));
+          if (relay.advanceTo(layer))
+            relay.take('collect', layer, this.gradientOf(embeddings), links[link].sending(layer));
         });
         steps.push(...backward);
-        arrived.forEach((tensor, link) => back[link].send(layer, this.gradientOf(tensor), links[link].receiving(layer)));
+        arrived.forEach((tensor, link) =>
+          back[link].send(layer, this.gradientOf(tensor), links[link].receiving(layer)),
+        );
       }
       return storage.all(steps);
     };

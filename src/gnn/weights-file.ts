@@ -3,7 +3,16 @@ import { InputError } from '../errors.js';
 import type { NamedTensor } from '../formats/safetensors.js';
 import type { Source } from '../formats/source.js';
 import { loadCheckpoint, saveCheckpoint } from '../learning/checkpoint.js';
-import { layersOf, MAX_ROUNDS, MAX_STEPS, MAX_WIDTH, parameterCount, ROLES, type Architecture, type Model } from './model.js';
+import {
+  layersOf,
+  MAX_ROUNDS,
+  MAX_STEPS,
+  MAX_WIDTH,
+  parameterCount,
+  ROLES,
+  type Architecture,
+  type Model,
+} from './model.js';
 
 /** The features and gates in shaders/gnn are part of this format: weights mean nothing with other ones. */
 const FORMAT = { kind: 'GNN', version: 1 } as const;
@@ -52,7 +61,11 @@ export function architectureOf(given: unknown, file: string): Architecture {
     role,
     ...sizes,
     steps: count('steps', MAX_STEPS),
-    rate: field<number>('rate', 'from 0.0001 to 100', (value) => typeof value === 'number' && value >= 1e-4 && value <= 100),
+    rate: field<number>(
+      'rate',
+      'from 0.0001 to 100',
+      (value) => typeof value === 'number' && value >= 1e-4 && value <= 100,
+    ),
     means: field<boolean>('means', 'true or false', (value) => typeof value === 'boolean'),
   };
 }

@@ -27,22 +27,34 @@ export async function boundingLesson(
 ): Promise<Mark[]> {
   const { scheduler, workspace, root, weights } = room;
   const { steps } = architecture;
-  const { lanes, pass } = seat(room, samples.map(({ subdomain }) => subdomain), true);
+  const { lanes, pass } = seat(
+    room,
+    samples.map(({ subdomain }) => subdomain),
+    true,
+  );
   const gnn = new BoundingGnn(root.bounded.network, architecture, true);
   const { tape, described, direction } = gnn;
   const { clear, backward } = tape.differentiate();
   const adjoint = tape.tensor(described.nodes, 2);
-  const history = Array.from({ length: weights.gradients ? steps : 0 }, () => tape.tensor(described.nodes, described.channels));
+  const history = Array.from({ length: weights.gradients ? steps : 0 }, () =>
+    tape.tensor(described.nodes, described.channels),
+  );
   const storage = new Storage(lanes, tape.cells, weights);
 
-  const at = (lane: number, field: keyof typeof Horizon): number => structLaneStart(lane, 1, HORIZON_FIELDS) + 4 * Horizon[field];
+  const at = (lane: number, field: keyof typeof Horizon): number =>
+    structLaneStart(lane, 1, HORIZON_FIELDS) + 4 * Horizon[field];
   const given = new Float32Array(HORIZON_FIELDS * LANES);
   samples.forEach(({ rival }, lane) => ([given[at(lane, 'rival')], given[at(lane, 'weight')]] = [rival, 1]));
   const horizons = workspace.buffer(given);
 
   const evaluate = pass.evaluate();
   const stages = gnn.record(storage, pass, steps + 1).map(({ descend, observe, act }, step) => {
-    const settings = { horizons, discount: step > 0 ? DISCOUNT ** step : 0, is_last: Number(step === steps), margin: MARGIN };
+    const settings = {
+      horizons,
+      discount: step > 0 ? DISCOUNT ** step : 0,
+      is_last: Number(step === steps),
+      margin: MARGIN,
+    };
     const keep = step < history.length ? move('copy', history[step], described)(storage) : [];
     const loss = storage.record('horizon-loss', QUADS, settings);
     return [...descend, ...evaluate, ...loss, ...observe, ...keep, ...(step < steps ? act : [])];
@@ -53,11 +65,23 @@ export async function boundingLesson(
   const unstep = (step: number, BEFORE: boolean): Dispatch[] => {
     const y = tape.gradientOf(BEFORE ? direction : described).first;
     const settings = { ...placed('x', described), y, adjoint: adjoint.first, horizons, rate: gnn.rateAt(step) };
-    return storage.record('unstep-duals', described.nodes * QUADS, { ...settings, discount: DISCOUNT ** (step + 1) }, { BEFORE });
+    return storage.record(
+      'unstep-duals',
+      described.nodes * QUADS,
+      { ...settings, discount: DISCOUNT ** (step + 1) },
+      { BEFORE },
+    );
   };
   for (let step = history.length - 1; step >= 0; step--) {
     const restore = move('copy', described, history[step])(storage);
-    stages.push([...clear(storage), ...unstep(step, true), ...restore, ...throughGnn, ...unstep(step, false), ...throughPulls]);
+    stages.push([
+      ...clear(storage),
+      ...unstep(step, true),
+      ...restore,
+      ...throughGnn,
+      ...unstep(step, false),
+      ...throughPulls,
+    ]);
   }
 
   const found = new Float32Array((await scheduler.run(stages, 1, [{ buffer: horizons }]))[0]);

@@ -40,7 +40,9 @@ export async function branchingLesson(
     weights.gradients ? [...clear(storage), ...loss, ...storage.all(backward)] : loss,
   ];
   const ownScores = { buffer: storage.tensors, byteOffset: scores.first * ROW_BYTES, bytes: scores.nodes * ROW_BYTES };
-  const [terms, scored] = (await scheduler.run(stages, 1, [{ buffer: losses }, ownScores])).map((bytes) => new Float32Array(bytes));
+  const [terms, scored] = (await scheduler.run(stages, 1, [{ buffer: losses }, ownScores])).map(
+    (bytes) => new Float32Array(bytes),
+  );
 
   return samples.map(({ candidates }, lane) => {
     const all = Array.from({ length: candidates.length / 2 }, (_, at) => ({

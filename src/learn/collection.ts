@@ -59,7 +59,10 @@ export class Collection {
     const blocks = [...this.piles.values()].flatMap((pile) => {
       const samples = pile.heldOut === heldOut ? shuffled(pile.samples) : [];
       const count = Math.ceil(samples.length / LANES);
-      return Array.from({ length: count }, (_, block) => ({ pile, samples: samples.filter((_, at) => at % count === block) }));
+      return Array.from({ length: count }, (_, block) => ({
+        pile,
+        samples: samples.filter((_, at) => at % count === block),
+      }));
     });
     return [...shuffled(blocks)];
   }
@@ -70,7 +73,15 @@ export class Collection {
     const { samples, shortlist, seed } = schedule;
     const how = architecture.role === 'bounding' ? rivalSteps(architecture.steps) : shortlist;
     const model = strategy.models?.bounding;
-    const settings = [aggregation, samples, seed, how, strategy.bounding ?? 'beta', strategy.iterations, model?.architecture];
+    const settings = [
+      aggregation,
+      samples,
+      seed,
+      how,
+      strategy.bounding ?? 'beta',
+      strategy.iterations,
+      model?.architecture,
+    ];
     for (const [index, subject] of subjects.entries()) {
       onDone(index);
       await this.scheduler.checkpoint();
@@ -100,9 +111,13 @@ export class Collection {
     for (const task of random.permutation(tasks.length).slice(0, MOST_TASKS)) {
       // Samples can share a pile only if they share its numbering of the neurons.
       const known = this.piles.get(`${subject.digest} ${task}`)?.narrowings;
-      const opened: Opened | undefined = await new TaskRoots(scheduler, subject.problem, tasks[task]).open(known).catch((error: unknown) => {
-        throw error instanceof OutOfRange ? new InputError(`no bounds can be given: ${error.message}`, subject.name) : error;
-      });
+      const opened: Opened | undefined = await new TaskRoots(scheduler, subject.problem, tasks[task])
+        .open(known)
+        .catch((error: unknown) => {
+          throw error instanceof OutOfRange
+            ? new InputError(`no bounds can be given: ${error.message}`, subject.name)
+            : error;
+        });
       if (!opened) continue;
       const gathering = { scheduler, opened, strategy, samples: schedule.samples, random };
       try {

@@ -39,7 +39,10 @@ export function branchingSamples(gathering: Gathering, shortlist: Shortlist): Pr
   return walking(gathering, { ...plan, enough: Infinity }, async (walk, examiner) => {
     const samples: BranchingSample[] = [];
     await walk.start(opened.goals);
-    for (let wait = nextWait(), parents; samples.length < wanted && (parents = walk.take(PARENTS_AT_ONCE)).length > 0;) {
+    for (
+      let wait = nextWait(), parents;
+      samples.length < wanted && (parents = walk.take(PARENTS_AT_ONCE)).length > 0;
+    ) {
       const asked = parents.map(({ subdomain, decision }) => {
         const isStrong = wait-- === 0;
         if (isStrong) wait = nextWait();
@@ -63,7 +66,10 @@ export function boundingSamples(gathering: Gathering, rivalSteps: number): Promi
   const { root, goals } = opened;
   return walking(gathering, searchPlan(root, goals, 'fsb', strategy), async (walk) => {
     const visited = await walk.start(goals);
-    for (let parents; visited.length < VISITS_PER_SAMPLE * samples && (parents = walk.take(PARENTS_AT_ONCE)).length > 0;) {
+    for (
+      let parents;
+      visited.length < VISITS_PER_SAMPLE * samples && (parents = walk.take(PARENTS_AT_ONCE)).length > 0;
+    ) {
       const children = parents.flatMap(({ subdomain, decision }) =>
         [0, 1].map((side) => childOf(root.bounded.network, subdomain, decision.split!, side)),
       );
@@ -71,7 +77,12 @@ export function boundingSamples(gathering: Gathering, rivalSteps: number): Promi
       await walk.bound(children);
     }
     const chosen = Array.from(random.permutation(visited.length).slice(0, samples), (at) => visited[at]);
-    const rivals = new Rounds(scheduler, root.weights, searchPlan(root, goals, 'fsb', { bounding: 'supergradient', iterations: rivalSteps }), true);
+    const rivals = new Rounds(
+      scheduler,
+      root.weights,
+      searchPlan(root, goals, 'fsb', { bounding: 'supergradient', iterations: rivalSteps }),
+      true,
+    );
     try {
       return (await rivals.run(chosen)).map((outcome, at) => ({ subdomain: chosen[at], rival: lowerOf(outcome) }));
     } finally {

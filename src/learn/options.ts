@@ -117,7 +117,9 @@ export function checkLearnOptions(role: Role, options: LearnOptions): void {
 export function architectureFor(role: Role, options: LearnOptions, from?: Architecture): Architecture {
   const { width = DEFAULTS[role].width, rounds = 1, steps, means = false } = options;
   if (from) return from.role === 'bounding' ? { ...from, steps: steps ?? from.steps } : from;
-  return role === 'branching' ? { role, width, rounds } : { role, width, rounds, steps: steps ?? STEPS, rate: FIRST_STEP, means };
+  return role === 'branching'
+    ? { role, width, rounds }
+    : { role, width, rounds, steps: steps ?? STEPS, rate: FIRST_STEP, means };
 }
 
 export function scheduleFor(role: Role, options: LearnOptions): Schedule {

@@ -26,7 +26,11 @@ export function propertyFiles<Given extends Source>(given: readonly Given[]): (G
 }
 
 /** All are read before any time is spent. One that is given twice counts once, or it might validate itself. */
-export async function readSubjects(network: Source, properties: readonly Source[], signal?: AbortSignal): Promise<Subject[]> {
+export async function readSubjects(
+  network: Source,
+  properties: readonly Source[],
+  signal?: AbortSignal,
+): Promise<Subject[]> {
   const read = await readNetwork(network);
   const fingerprint = await fingerprintOf(network);
   const subjects = new Map<string, Subject>();

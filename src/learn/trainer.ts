@@ -29,7 +29,11 @@ export class Trainer {
   }
 
   /** One step for each block. `rateAt` is given the part of the blocks that is done. */
-  async train(blocks: readonly Block[], rateAt: (part: number) => number, onDone: (done: number) => void): Promise<Scores> {
+  async train(
+    blocks: readonly Block[],
+    rateAt: (part: number) => number,
+    onDone: (done: number) => void,
+  ): Promise<Scores> {
     const marks: Mark[] = [];
     for (const [index, block] of blocks.entries()) {
       marks.push(...(await this.lesson(block, true)));
@@ -65,5 +69,9 @@ export class Trainer {
 
 function scoresOf(marks: readonly Mark[]): Scores {
   const mean = (of: (mark: Mark) => number): number => marks.reduce((sum, mark) => sum + of(mark), 0) / marks.length;
-  return { loss: mean(({ loss }) => loss), accuracy: mean(({ matches }) => Number(matches)), share: mean(({ share }) => share) };
+  return {
+    loss: mean(({ loss }) => loss),
+    accuracy: mean(({ matches }) => Number(matches)),
+    share: mean(({ share }) => share),
+  };
 }

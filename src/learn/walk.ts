@@ -10,7 +10,11 @@ export interface Visited extends Open {
 
 /** The open subdomains of a branch-and-bound that is run for its samples. It proves nothing, so it keeps no books. */
 export class Walk {
-  private readonly open = new Frontier<Visited>(Infinity, ({ subdomain }) => subdomain.bound, () => 0);
+  private readonly open = new Frontier<Visited>(
+    Infinity,
+    ({ subdomain }) => subdomain.bound,
+    () => 0,
+  );
 
   constructor(private readonly examiner: Examiner) {}
 

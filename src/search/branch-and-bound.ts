@@ -170,7 +170,10 @@ export class BranchAndBound {
       const below = ledger.split(parents[at].subdomain.node, split.neuron, split.value);
       // Strong branching's trials are its way of choosing; those of a fail-safe are part of the search.
       if (this.plan.adviser) ledger.bounded += 2 * (trials.length - 1);
-      return children.map(({ subdomain, outcome }, side) => ({ subdomain: { ...subdomain, node: below + side }, outcome }));
+      return children.map(({ subdomain, outcome }, side) => ({
+        subdomain: { ...subdomain, node: below + side },
+        outcome,
+      }));
     });
     for (const { subdomain, decision } of await this.leftOpen(children)) frontier.push({ ...subdomain, decision });
   }

@@ -14,7 +14,7 @@ export interface Adviser {
 }
 
 export interface ExaminerPlan extends RoundPlan {
-  /** For the subdomains on which the plan's own ascent does not reach the parent's bound. */
+  /** For the subdomains on which the plan's own ascent does not pass the parent's bound, or that have no parent. */
   readonly fallback?: RoundPlan;
   readonly adviser?: Adviser;
   /** If the first candidate's improvement reaches this, no other is tried. */
@@ -76,7 +76,7 @@ export class Examiner {
     const outcomes = await this.main.run(subdomains);
     this.bounded += subdomains.length;
     if (this.fallback) {
-      const failed = [...subdomains.keys()].filter((index) => hasFailed(subdomains[index], lowerOf(outcomes[index])));
+      const failed = [...subdomains.keys()].filter((index) => isDoubtful(subdomains[index], outcomes[index]));
       const again = await this.fallback.run(failed.map((index) => subdomains[index]));
       failed.forEach((index, at) => {
         if (lowerOf(again[at]) > lowerOf(outcomes[index])) outcomes[index] = again[at];
@@ -111,7 +111,10 @@ export class Examiner {
     const { enough = Infinity, adviser } = this.plan;
     const candidatesOf = ({ decision }: Open): readonly Split[] => decision.candidates ?? [];
     if (enough === Infinity) return this.tryAll(parents, parents.map(candidatesOf));
-    const firsts = await this.tryAll(parents, parents.map((parent) => candidatesOf(parent).slice(0, 1)));
+    const firsts = await this.tryAll(
+      parents,
+      parents.map((parent) => candidatesOf(parent).slice(0, 1)),
+    );
     const others = await this.tryAll(
       parents,
       parents.map((parent, at) => (firsts[at][0].improvement < enough ? candidatesOf(parent).slice(1) : [])),
@@ -149,9 +152,6 @@ export function bestOf(trials: readonly Trial[]): Trial {
   return trials.reduce((best, trial) => (trial.improvement > best.improvement ? trial : best));
 }
 
-/** A child's optimum is no lower than its parent's, so an ascent that ends clearly below that has gone wrong. */
-function hasFailed({ bound }: Subdomain, lower: number): boolean {
-  return !(lower > (1 + TOLERATED_LOSS) * bound);
+function isDoubtful({ bound }: Subdomain, outcome: Outcome): boolean {
+  return !(lowerOf(outcome) > (bound === -Infinity ? 0 : bound));
 }
-
-const TOLERATED_LOSS = 0;

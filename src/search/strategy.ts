@@ -61,7 +61,8 @@ export function chooseBranching(bounded: BoundedNetwork): Branching {
 }
 
 export function ascentFor({ bounding, iterations }: Strategy, splitsInputs = false): Ascent {
-  const usual: Ascent = ASCENTS[bounding === 'supergradient' || bounding === 'gnn' ? 'planet' : splitsInputs ? 'inputs' : 'units'];
+  const usual: Ascent =
+    ASCENTS[bounding === 'supergradient' || bounding === 'gnn' ? 'planet' : splitsInputs ? 'inputs' : 'units'];
   if (iterations === undefined) return bounding === 'lp' ? { ...usual, iterations: 0 } : usual;
   // More iterations are asked for to get closer to the optimum, which takes smaller last steps and allows larger first ones.
   const more = Math.max(1, iterations / usual.iterations);
@@ -96,7 +97,8 @@ export function searchPlan(
   const trials = bounding === 'beta' && branching === 'fsb' ? FSB_TRIALS : 0;
   const settings = { trials, hasPrimals: ascent.iterations > 0, updateBounds, seed };
   const rules = { fsb: 'fsb', gnn: 'fsb', babsr: 'babsr', strong: shortlist } as const;
-  const rule = branching === 'input' ? inputBranching(root) : unitBranching(root, { ...settings, rule: rules[branching] });
+  const rule =
+    branching === 'input' ? inputBranching(root) : unitBranching(root, { ...settings, rule: rules[branching] });
 
   const advice = async (failSafe: boolean): Promise<RoundPlan> => {
     const chooser = learnedChoice(network, models?.branching ?? (await shippedBranching(planet)), failSafe);
@@ -104,7 +106,10 @@ export function searchPlan(
     return { rule: learned, ascent: { ...ascent, iterations: 0 }, planet };
   };
   const hack = strategy as any;
-  const adviser = branching === 'gnn' || hack.wanted ? { wanted: hack.wanted ?? (() => true), plan: () => advice(hack.failSafe ?? !hack.wanted) } : undefined;
+  const adviser =
+    branching === 'gnn' || hack.wanted
+      ? { wanted: hack.wanted ?? (() => true), plan: () => advice(hack.failSafe ?? !hack.wanted) }
+      : undefined;
   const common = { rule, planet, probe: PROBE, readsPrimals: adviser !== undefined };
   return {
     ...common,

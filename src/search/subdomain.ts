@@ -58,7 +58,8 @@ export function childOf(
   const { goal, duals, stalls, nearMisses } = parent;
   let { splits } = parent;
   // A curve has one multiplier, however often it is split.
-  if (unit !== undefined && !network.layers[network.layerOf(neuron)].curve) splits = [...splits, side ? unit + 1 : -unit - 1];
+  if (unit !== undefined && !network.layers[network.layerOf(neuron)].curve)
+    splits = [...splits, side ? unit + 1 : -unit - 1];
   else if (unit !== undefined && !splits.includes(unit + 1)) splits = [...splits, unit + 1];
   const cut = limits && { limit: 2 * neuron + 1 - side, value };
   const trialBound = childBounds?.[side] ?? -Infinity;

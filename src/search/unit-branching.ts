@@ -7,7 +7,15 @@ import type { BranchingRule, RecordedRule, Split } from './branching.js';
 import { splitPoint } from './curve-scores.js';
 import { OwnRanges } from './own-ranges.js';
 import { recordTightening, tighteningBytes } from './tightening.js';
-import { babsrChoice, filteredChoice, strongChoice, type Chooser, type Chosen, type Shortlist, type UnitChoice } from './unit-choice.js';
+import {
+  babsrChoice,
+  filteredChoice,
+  strongChoice,
+  type Chooser,
+  type Chosen,
+  type Shortlist,
+  type UnitChoice,
+} from './unit-choice.js';
 
 export interface UnitBranching {
   readonly rule: 'fsb' | 'babsr' | Shortlist | Chooser;

@@ -142,7 +142,12 @@ export function babsrChoice(lanes: Lanes): UnitChoice {
 }
 
 /** The candidates for strong branching. */
-export function strongChoice(lanes: Lanes, { favourites, coverage }: Shortlist, hasPrimals: boolean, seed: number): UnitChoice {
+export function strongChoice(
+  lanes: Lanes,
+  { favourites, coverage }: Shortlist,
+  hasPrimals: boolean,
+  seed: number,
+): UnitChoice {
   const [gains, babsr] = [new Election(lanes), new Election(lanes)];
   const { network, weights } = lanes;
   const random = new Random(seed);

@@ -13,8 +13,8 @@ t.test('what is not solved in time counts as the timeout', async (t) => {
   const [headings, , ...rows] = markdownTable(RUNS, 16).split('\n');
   t.match(headings, '2 solved by all');
   t.same(rows, [
-    '| a | 6.25 | 4.00 | 4.00 | 25.0 | 40.0 | 1 (25.0%) | 0 | 1 |',
-    '| b<& | 8.50 | 8.50 | 4.00 | 5.0 | 5.0 | 1 (25.0%) | 1 | 0 |',
+    '| a | 6.25 | 4.00 | 4.00 | 25.0 | 40.0 | 29.1 | 1 (25.0%) | 0 | 1 |',
+    '| b<& | 8.50 | 8.50 | 4.00 | 5.0 | 5.0 | 4.4 | 1 (25.0%) | 1 | 0 |',
   ]);
 });
 

@@ -23,7 +23,10 @@ for (const [role, settings] of Object.entries(SETTINGS)) {
     t.equal(whole.epochs.length, 4);
     t.ok(whole.trainingSamples > whole.validationSamples && whole.validationSamples > 0);
     const [first, second] = whole.epochs;
-    t.ok(second.training.loss < first.training.loss && second.validation.loss < first.validation.loss, 'the loss falls');
+    t.ok(
+      second.training.loss < first.training.loss && second.validation.loss < first.validation.loss,
+      'the loss falls',
+    );
 
     let [result, stops] = [undefined, 0];
     for (let patience = 2; !result; patience += 7) {
@@ -48,30 +51,58 @@ t.test('what version 1 stored opens', async (t) => {
   cpSync(`${fixtures}/checkpoint`, `${folder}/checkpoint`, { recursive: true });
   const files = [`${fixtures}/network.onnx`, `${fixtures}/property.vnnlib`];
   for (const role of ['branching', 'bounding']) {
-    const settings = { ...usual, width: 2, samples: 2, epochs: 1, out: `${folder}/out`, checkpoint: `${folder}/checkpoint` };
+    const settings = {
+      ...usual,
+      width: 2,
+      samples: 2,
+      epochs: 1,
+      out: `${folder}/out`,
+      checkpoint: `${folder}/checkpoint`,
+    };
     const { resumedEpochs, epochs } = await learn(role, files[0], [files[1]], settings);
     t.equal(resumedEpochs, epochs.length, 'training had ended');
     t.same(await loadModel(settings.out), await loadModel(`${fixtures}/${role}.safetensors`));
 
     const before = readdirSync(settings.checkpoint).length;
-    const again = await learn(role, files[0], [files[1]], { ...settings, epochs: 2, ...(role === 'bounding' && { aggregations: 1 }) });
-    t.same([again.trainingSamples, readdirSync(settings.checkpoint).length], [2, before + 1], 'its samples serve another run');
-    const { verdict, gnn } = await verify(...files, { device: 'cpu', threads: 1, gnn: `${fixtures}/${role}.safetensors` });
+    const again = await learn(role, files[0], [files[1]], {
+      ...settings,
+      epochs: 2,
+      ...(role === 'bounding' && { aggregations: 1 }),
+    });
+    t.same(
+      [again.trainingSamples, readdirSync(settings.checkpoint).length],
+      [2, before + 1],
+      'its samples serve another run',
+    );
+    const { verdict, gnn } = await verify(...files, {
+      device: 'cpu',
+      threads: 1,
+      gnn: `${fixtures}/${role}.safetensors`,
+    });
     t.same([verdict, gnn.splits > 0, gnn.bounds > 0], ['unsat', role === 'branching', role === 'bounding']);
   }
 });
 
 t.test('the command trains both on a folder, and verify takes them', async (t) => {
-  const { wgverify } = workingFolder(t, { specs: { 'a.vnnlib': PROPERTIES[1], 'b.vnnlib': PROPERTIES[2], 'notes.txt': '' } });
+  const { wgverify } = workingFolder(t, {
+    specs: { 'a.vnnlib': PROPERTIES[1], 'b.vnnlib': PROPERTIES[2], 'notes.txt': '' },
+  });
   const common = 'net.onnx specs --samples 4 --epochs 1 --threads 1';
   const bounding = await wgverify(`learn bounding ${common} --aggregations 1 --out bound.st`);
-  t.match(bounding, { status: 0, stdout: /^wrote \d+ parameters to bound.st\n/, stderr: /^epoch 1.1 +training: .* validation: loss/ });
+  t.match(bounding, {
+    status: 0,
+    stdout: /^wrote \d+ parameters to bound.st\n/,
+    stderr: /^epoch 1.1 +training: .* validation: loss/,
+  });
   const branching = await wgverify(`learn branching ${common} --gnn bound.st --out branch.st --json`);
   t.has(JSON.parse(branching.stdout), { properties: 2, resumedEpochs: 0 });
   const { stdout } = await wgverify('verify net.onnx unsat.vnnlib --gnn bound.st --gnn branch.st --json --threads 1');
   const { verdict, gnn } = JSON.parse(stdout);
   t.same([verdict, gnn.splits > 0, gnn.bounds > 0], ['unsat', true, true]);
-  t.match(await wgverify(`learn branching ${common} --out specs/a.vnnlib`), { status: 2, stderr: /names the same file/ });
+  t.match(await wgverify(`learn branching ${common} --out specs/a.vnnlib`), {
+    status: 2,
+    stderr: /names the same file/,
+  });
 });
 
 t.test('bad input is refused before anything is written', async (t) => {

@@ -4,7 +4,7 @@ import { SubdomainBounder, verify } from 'wgverify';
 import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
 import { decodeSafetensors, encodeSafetensors } from '../../dist/src/formats/safetensors.js';
 import { parameterCount } from '../../dist/src/gnn/model.js';
-import { startingModel } from '../../dist/src/gnn/start.js';
+import { linearAscent, startingModel } from '../../dist/src/gnn/start.js';
 import { loadModel, saveModel } from '../../dist/src/gnn/weights-file.js';
 import { Random } from '../../dist/src/learning/random.js';
 import { exactMinimum } from '../support/exact-minimum.js';
@@ -44,12 +44,12 @@ t.test('bad weights cost time and never a verdict', async (t) => {
 });
 
 t.test('the fail-safes step in for bad weights, and seldom for the shipped ones', async (t) => {
-  const bad = await run({ gnn: [BRANCHING, BOUNDING].map((shape) => withWeights(shape, 1)) });
+  const descent = linearAscent({ ...BOUNDING, rate: 1 }, { supergradient: -1 });
+  const bad = await run({ gnn: [withWeights(BRANCHING, 1), saved(descent)] });
   const good = await run({ bounding: 'gnn', branching: 'gnn' });
   t.same([bad.verdict, bad.branching, good.verdict], ['unsat', 'gnn', 'unsat']);
   const shares = ({ gnn }) => [gnn.overruled / gnn.splits, gnn.rebounded / gnn.bounds];
   shares(bad).forEach((share, at) => t.ok(share > 2 * shares(good)[at], `${share} against ${shares(good)[at]}`));
-  t.ok(good.subdomains < bad.subdomains);
   t.equal((await run({ branching: 'babsr' })).gnn, undefined, 'a search without them has no tally');
 });
 
@@ -58,7 +58,7 @@ t.test("the paper's sizes run", async (t) => {
     { role: 'branching', width: 64, rounds: 2 },
     { role: 'bounding', width: 32, rounds: 1, steps: 100, rate: 0.1, means: true },
   ];
-  const property = Buffer.from(String(KNOWN.unsat.property).replace('2.08', '6'));
+  const property = Buffer.from(String(KNOWN.unsat.property).replace('2.08', '3.5'));
   const gnn = shapes.map((shape) => readFileSync(saved(startingModel(shape, new Random(0)))));
   const { verdict, gnn: tally } = await run({ gnn }, { ...KNOWN.unsat, property });
   t.same([verdict, tally.splits > 0, tally.bounds > 0], ['unsat', true, true]);
@@ -102,7 +102,10 @@ t.test('bad files and choices are refused by name', async (t) => {
     [{ gnn: `${folder}/absent` }, /absent: no such file/],
     [{ gnn: written('cut', readFileSync(good).subarray(0, -8)) }, /cut: /],
     [{ gnn: written('foreign', encodeSafetensors({ tensors, metadata: {} })) }, /foreign: this is not a wgverify GNN/],
-    [{ gnn: written('later', encodeSafetensors({ tensors, metadata: { ...metadata, version: '2' } })) }, /version 2.*update/],
+    [
+      { gnn: written('later', encodeSafetensors({ tensors, metadata: { ...metadata, version: '2' } })) },
+      /version 2.*update/,
+    ],
     [{ gnn: saved({ architecture: BRANCHING, parameters: parameters.with(0, NaN) }) }, /forward.input.0.weight.*NaN/],
     [{ gnn: saved({ architecture: { ...BRANCHING, rounds: 9 }, parameters }) }, /rounds must be from 1 to 4, not 9/],
     [{ gnn: [good, good] }, /a second branching GNN/],

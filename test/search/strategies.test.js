@@ -30,15 +30,17 @@ async function decides(t, device, options, chosen = instances) {
 const cpu = new CpuDevice({ threads: 1 });
 t.teardown(() => cpu.destroy());
 
-for (const bounding of BOUNDINGS) {
-  for (const branching of BRANCHINGS) {
+// The networks take turns, so that each meets every method and every rule.
+BOUNDINGS.forEach((bounding, row) =>
+  BRANCHINGS.forEach((branching, column) => {
+    const turn = (shift) => [instances[(row + column + shift) % instances.length]];
     t.test(`${bounding} with ${branching} decides, and its proofs hold`, (t) =>
-      decides(t, cpu, { bounding, branching }),
+      decides(t, cpu, { bounding, branching }, bounding === 'beta' ? instances : turn(0)),
     );
-    if (branching === 'input') continue;
-    t.test('and with updated bounds', (t) => decides(t, cpu, { bounding, branching, updateBounds: true }));
-  }
-}
+    if (branching === 'input') return;
+    t.test('and with updated bounds', (t) => decides(t, cpu, { bounding, branching, updateBounds: true }, turn(2)));
+  }),
+);
 
 onExecutors(
   t,

@@ -49,7 +49,9 @@ async function withSubdomains(device, count, planet, body) {
     const multipliers = splits.map((split) => betas[Math.abs(split) - 1]);
     const weights = [0.25, 0.75];
     const duals = planet ? { weights, slopes: [], multipliers, coefficients } : { weights, slopes, multipliers };
-    const own = signs.map((sign, unit) => (planet ? coefficients[unit] : sign ? betas[unit] : decodeSlope(slopes[unit])));
+    const own = signs.map((sign, unit) =>
+      planet ? coefficients[unit] : sign ? betas[unit] : decodeSlope(slopes[unit]),
+    );
     const open = signs.flatMap((sign, unit) => (unstable[unit] && !sign ? [unit] : []));
     return {
       subdomain: { goal: { clause: 0, rows: [0, 1] }, bound: -SHORTFALL, splits, duals },
@@ -72,7 +74,9 @@ async function assertGradient(t, device, setting, model, lesson, lossOf) {
   const gradients = workspace.buffer(4 * stride * GRADIENT_SHARES);
   const marks = await lesson({ ...setting, weights: { parameters: workspace.buffer(parameters), gradients, stride } });
   const shares = new Float32Array((await device.run([], 0, [{ buffer: gradients }]))[0]);
-  const gradient = sequence(stride).map((at) => sum(sequence(GRADIENT_SHARES).map((share) => shares[share * stride + at])));
+  const gradient = sequence(stride).map((at) =>
+    sum(sequence(GRADIENT_SHARES).map((share) => shares[share * stride + at])),
+  );
 
   const signs = seededRandom(9).floats(stride).map(Math.sign);
   const tensors = [...layersOf(architecture).values()].flatMap(({ firstWeight, firstBias, outputs }) => [
@@ -80,14 +84,18 @@ async function assertGradient(t, device, setting, model, lesson, lossOf) {
     [firstBias, firstBias + outputs],
   ]);
   const along = ([from, to]) => {
-    const moved = (step) => Array.from(parameters, (value, at) => value + (at >= from && at < to ? step * signs[at] : 0));
+    const moved = (step) =>
+      Array.from(parameters, (value, at) => value + (at >= from && at < to ? step * signs[at] : 0));
     return derivative(([step]) => lossOf({ architecture, parameters: moved(step) }), [0], 0);
   };
   // The same on every executor.
   model.differences ??= tensors.map(along);
   const found = tensors.map(([from, to]) => sum(sequence(to - from, from).map((at) => gradient[at] * signs[at])));
   const size = Math.max(...model.differences.map(Math.abs));
-  t.ok(model.differences.filter((slope) => Math.abs(slope) > 1e-4 * size).length > 0.9 * tensors.length, 'most tensors matter');
+  t.ok(
+    model.differences.filter((slope) => Math.abs(slope) > 1e-4 * size).length > 0.9 * tensors.length,
+    'most tensors matter',
+  );
   const scaled = (slopes) => slopes.map((slope, at) => slope / Math.max(Math.abs(model.differences[at]), 1e-3 * size));
   assertNear(t, scaled(found), scaled(model.differences), 'the gradient', 2e-3);
   return marks;
@@ -101,12 +109,19 @@ testFolder(t, 'gnn', {
     withSubdomains(device, LANES + 3, false, async ({ root, box, cases, workspace, scheduler }) => {
       const rule = unitBranching(root, { rule: learnedChoice(network, BRANCHING, false) });
       const round = new Round(workspace, root.weights, 2, { rule, ascent: NO_ASCENT });
-      const results = await round.run(scheduler, subdomainsOf(cases), cases.map(({ primals }) => primals));
+      const results = await round.run(
+        scheduler,
+        subdomainsOf(cases),
+        cases.map(({ primals }) => primals),
+      );
       const wanted = cases.map(({ state, open }) => {
         const scores = branchingScores(BRANCHING, network, box, state);
         return open.reduce((best, unit) => (scores[unit] > scores[best] ? unit : best));
       });
-      t.same(cases.map((_, lane) => results.decision(lane).split.unit), wanted);
+      t.same(
+        cases.map((_, lane) => results.decision(lane).split.unit),
+        wanted,
+      );
       t.ok(new Set(wanted).size > 1, 'and that depends on the subdomain');
     }),
 
@@ -114,10 +129,17 @@ testFolder(t, 'gnn', {
     withSubdomains(device, 5, false, async (setting) => {
       const { box, cases } = setting;
       const samples = cases.map((one) => ({ ...one, candidates: Float32Array.from(one.ranked.flat()) }));
-      const losses = (model) => cases.map(({ state, ranked }) => rankLoss(branchingScores(model, network, box, state), ranked));
+      const losses = (model) =>
+        cases.map(({ state, ranked }) => rankLoss(branchingScores(model, network, box, state), ranked));
       const lesson = (room) => branchingLesson(room, BRANCHING.architecture, samples);
       const marks = await assertGradient(t, device, setting, BRANCHING, lesson, (model) => sum(losses(model)));
-      assertNear(t, marks.map(({ loss }) => loss), losses(BRANCHING), 'the loss', 1e-4);
+      assertNear(
+        t,
+        marks.map(({ loss }) => loss),
+        losses(BRANCHING),
+        'the loss',
+        1e-4,
+      );
     }),
 
   'the discounted loss of the bounding GNN, its clamp, and its gradient through all the steps': (t, device) =>
@@ -128,20 +150,36 @@ testFolder(t, 'gnn', {
       // The first sample is far ahead of its rival, and the others are behind.
       const rivals = unrolled.map((bounds, lane) => bounds.at(-1) + (lane === 0 ? -100 : 1));
       const sizes = unrolled.map(([first], lane) => Math.abs(first) + Math.abs(rivals[lane] - first));
-      t.same(unrolled.map((bounds, lane) => bounds.at(-1) < rivals[lane] + MARGIN * sizes[lane]), [false, true, true, true, true]);
+      t.same(
+        unrolled.map((bounds, lane) => bounds.at(-1) < rivals[lane] + MARGIN * sizes[lane]),
+        [false, true, true, true, true],
+      );
       const losses = (model) =>
-        boundsOf(model).map((bounds, lane) => -sum(bounds.map((bound, step) => DISCOUNT ** step * (bound - bounds[0]))) / sizes[lane]);
+        boundsOf(model).map(
+          (bounds, lane) => -sum(bounds.map((bound, step) => DISCOUNT ** step * (bound - bounds[0]))) / sizes[lane],
+        );
       const samples = cases.map(({ subdomain }, lane) => ({ subdomain, rival: rivals[lane] }));
       const lesson = (room) => boundingLesson(room, BOUNDING.architecture, samples);
       const marks = await assertGradient(t, device, setting, BOUNDING, lesson, (model) => sum(losses(model).slice(1)));
-      assertNear(t, marks.map(({ loss }) => loss * BOUNDING.architecture.steps), losses(BOUNDING), 'the loss', 1e-4);
+      assertNear(
+        t,
+        marks.map(({ loss }) => loss * BOUNDING.architecture.steps),
+        losses(BOUNDING),
+        'the loss',
+        1e-4,
+      );
     }),
 
   "with the weights of the paper's appendix H, the bounding GNN is supergradient ascent": (t, device) =>
     withSubdomains(device, LANES + 3, true, async ({ root, box, cases, workspace, scheduler }) => {
       const architecture = { role: 'bounding', width: 2, rounds: 1, steps: 4, rate: 0.1, means: true };
       const stepper = learnedAscent(root.weights, linearAscent(architecture, { supergradient: 1 }));
-      const plan = { rule: noBranching(root), ascent: { ...NO_ASCENT, iterations: architecture.steps }, planet: true, stepper };
+      const plan = {
+        rule: noBranching(root),
+        ascent: { ...NO_ASCENT, iterations: architecture.steps },
+        planet: true,
+        stepper,
+      };
       const results = await new Round(workspace, root.weights, 2, plan).run(scheduler, subdomainsOf(cases));
       const wanted = cases.map(({ state }) => {
         const scales = dualScales(network, box, state, SHORTFALL);

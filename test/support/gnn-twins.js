@@ -54,11 +54,18 @@ function describeForBranching(network, box, state) {
   return nodes.map((node, neuron) => {
     const { unit, width, bias, pull, slope, z, chord, ambiguous, gains } = node;
     if (neuron < network.inputs) {
-      const [side, ease] = [node.nu < 0 ? 1 : -1, 1 / (1 + (Math.sqrt(network.inputs) * width * Math.abs(node.nu)) / gain)];
+      const [side, ease] = [
+        node.nu < 0 ? 1 : -1,
+        1 / (1 + (Math.sqrt(network.inputs) * width * Math.abs(node.nu)) / gain),
+      ];
       return { width, features: [side, ease, side * ease] };
     }
     if (neuron >= network.starts[network.last])
-      return { width, weight: node.nu / gain / 8, features: [nearness, squashed(node.lower / width), squashed(bias / width)] };
+      return {
+        width,
+        weight: node.nu / gain / 8,
+        features: [nearness, squashed(node.lower / width), squashed(bias / width)],
+      };
     if (unit === undefined) return undefined;
     const identity = clamp(node.nu, 0, relu(pull));
     const duals = [relu(-pull), identity, relu(pull) - identity].map((dual) => (ambiguous ? price(dual * width) : 0));
@@ -84,7 +91,10 @@ export function branchingScores(model, network, box, state) {
       const arrived = times(1 / node.width, sums);
       if (neuron < network.inputs) embeddings[neuron] ??= perceptron('forward.input', node.features);
       else if (node.unit === undefined)
-        embeddings[neuron] = perceptron('output.combine', [...dense('output.local', node.features).map(relu), ...arrived]);
+        embeddings[neuron] = perceptron('output.combine', [
+          ...dense('output.local', node.features).map(relu),
+          ...arrived,
+        ]);
       else {
         const local = times(Number(node.ambiguous), perceptron('forward.local', node.features));
         embeddings[neuron] = perceptron('forward.combine', [...local, ...heard('forward', node, arrived)]);
@@ -99,7 +109,10 @@ export function branchingScores(model, network, box, state) {
         embeddings[neuron] = perceptron('input.combine', [...perceptron('input.local', node.features), ...arrived]);
       else if (node.unit !== undefined) {
         const local = perceptron('backward.local', node.features);
-        const priced = perceptron('backward.priced', [...node.duals, 1].flatMap((dual) => times(dual, local)));
+        const priced = perceptron(
+          'backward.priced',
+          [...node.duals, 1].flatMap((dual) => times(dual, local)),
+        );
         const pieces = [times(Number(node.ambiguous), priced), heard('backward', node, arrived), embeddings[neuron]];
         embeddings[neuron] = perceptron('backward.combine', pieces.flat());
       }
@@ -115,14 +128,18 @@ export function rankLoss(scores, candidates) {
   const [least, greatest] = [Math.min(...improvements), Math.max(...improvements)];
   const classOf = (improvement) => Math.min(9, Math.floor((10 * (improvement - least)) / (greatest - least)));
   const hinges = candidates.flatMap(([lower, worse]) =>
-    candidates.filter(([, better]) => classOf(better) > classOf(worse)).map(([higher]) => relu(1 - scores[higher] + scores[lower])),
+    candidates
+      .filter(([, better]) => classOf(better) > classOf(worse))
+      .map(([higher]) => relu(1 - scores[higher] + scores[lower])),
   );
   return sum(hinges) / hinges.length;
 }
 
 function pullsOf(network, nu) {
   const pulls = new Float64Array(network.neurons);
-  tableOf(network).forEach(({ entries }, neuron) => entries.forEach(([source, weight]) => (pulls[source] += weight * nu[neuron])));
+  tableOf(network).forEach(({ entries }, neuron) =>
+    entries.forEach(([source, weight]) => (pulls[source] += weight * nu[neuron])),
+  );
   return pulls;
 }
 
@@ -149,7 +166,11 @@ function describeForBounding(network, box, { duals, phases }, scales, moments, s
   table.forEach(({ unit, entries, bias }, neuron) => {
     const [lower, upper, pull] = [box.lower[neuron], box.upper[neuron], pulls[neuron]];
     const [z, alongLines] = [0, 1].map((pass) =>
-      neuron < network.inputs ? (pull < 0 ? upper : lower) : bias + sum(entries.map(([source, weight]) => weight * outputs[source][pass])),
+      neuron < network.inputs
+        ? pull < 0
+          ? upper
+          : lower
+        : bias + sum(entries.map(([source, weight]) => weight * outputs[source][pass])),
     );
     outputs[neuron] = [z, alongLines];
     if (unit === undefined) return;
@@ -191,7 +212,10 @@ function directions(model, network, nodes) {
       const [receiving, sending] = way === 'forward' ? [1 / width, width] : [slope / scale, scale];
       const heard = [times(receiving, weighted), ...(means ? [times(1 / Math.max(plain.at(-1), 1), plain)] : [])];
       embeddings[neuron] = dense(way, [embeddings[neuron], ...heard.map((sums) => sums.slice(0, -1))].flat()).map(relu);
-      return [[...times(sending, embeddings[neuron]), 0], [...embeddings[neuron], 1]];
+      return [
+        [...times(sending, embeddings[neuron]), 0],
+        [...embeddings[neuron], 1],
+      ];
     });
   }
   return [...network.unitNeurons()].map((neuron) => dense('direction', embeddings[neuron])[0]);
@@ -206,7 +230,10 @@ export function unrolledBounds(model, network, box, start, shortfall) {
   for (let step = 0; step < model.architecture.steps; step++) {
     const rate = model.architecture.rate / Math.sqrt(step + 1);
     const ways = directions(model, network, describeForBounding(network, box, state, scales, moments, step, rate));
-    state = { ...state, duals: state.duals.map((nu, unit) => nu + (unit < ways.length ? rate * scales[unit].scale * ways[unit] : 0)) };
+    state = {
+      ...state,
+      duals: state.duals.map((nu, unit) => nu + (unit < ways.length ? rate * scales[unit].scale * ways[unit] : 0)),
+    };
     bounds.push(planetDual(network, box, state).bound);
   }
   return bounds;
