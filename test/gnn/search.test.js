@@ -3,7 +3,8 @@ import t from 'tap';
 import { SubdomainBounder, verify } from 'wgverify';
 import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
 import { decodeSafetensors, encodeSafetensors } from '../../dist/src/formats/safetensors.js';
-import { parameterCount } from '../../dist/src/gnn/model.js';
+import { layersOf, parameterCount } from '../../dist/src/gnn/model.js';
+import { shippedBranching } from '../../dist/src/gnn/shipped.js';
 import { linearAscent, startingModel } from '../../dist/src/gnn/start.js';
 import { loadModel, saveModel } from '../../dist/src/gnn/weights-file.js';
 import { Random } from '../../dist/src/learning/random.js';
@@ -45,7 +46,10 @@ t.test('bad weights cost time and never a verdict', async (t) => {
 
 t.test('the fail-safes step in for bad weights, and seldom for the shipped ones', async (t) => {
   const descent = linearAscent({ ...BOUNDING, rate: 1 }, { supergradient: -1 });
-  const bad = await run({ gnn: [withWeights(BRANCHING, 1), saved(descent)] });
+  const contrary = await shippedBranching(true);
+  const { firstWeight, firstBias } = layersOf(contrary.architecture).get('score.1');
+  for (let at = firstWeight; at < firstBias; at++) contrary.parameters[at] *= -1;
+  const bad = await run({ gnn: [saved(contrary), saved(descent)] });
   const good = await run({ bounding: 'gnn', branching: 'gnn' });
   t.same([bad.verdict, bad.branching, good.verdict], ['unsat', 'gnn', 'unsat']);
   const shares = ({ gnn }) => [gnn.overruled / gnn.splits, gnn.rebounded / gnn.bounds];
