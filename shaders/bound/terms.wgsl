@@ -43,6 +43,9 @@ struct Params {
 @group(0) @binding(7) var<storage, read_write> partials: array<Partial>;
 #if ${OPTIMISED}
 @group(0) @binding(8) var<storage, read> phases: array<vec4f>;
+#else
+// By chunk: the farthest that any of its neurons' fields is from each edge.
+@group(0) @binding(8) var<storage, read> chunk_fields: array<vec4f>;
 #endif
 
 @compute @workgroup_size(32)
@@ -52,6 +55,14 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let owner = owner_of(block, id.z);
   let base = block * params.neurons * QUADS;
   if (id.x >= params.items) { return; }
+#if ${OPTIMISED}
+#else
+  // Outside the block's patch every coefficient is 0, as in linear/apply.wgsl.
+  if (any(chunk_fields[id.x / QUADS] < blocks[block].reach)) {
+    partials[block * params.chunk_count * QUADS + id.x] = Partial(ZERO, ZERO);
+    return;
+  }
+#endif
   let chunk = chunks[id.x / QUADS];
   let first = chunk.first_neuron * QUADS + id.x % QUADS;
   let end = first + chunk.count * QUADS;

@@ -67,6 +67,18 @@ export class ChunkTable {
     return { first_chunk: before, count: this.count - before };
   }
 
+  /** For each chunk of a run that begins the table, the farthest that any of its neurons' fields is from each edge. */
+  fieldsOf({ count }: ChunkRun, fields: Float32Array): Float32Array {
+    const farthest = new Float32Array(4 * count);
+    for (let chunk = 0; chunk < count; chunk++) {
+      const [first, length] = [this.words[CHUNK_WORDS * chunk], this.words[CHUNK_WORDS * chunk + 1]];
+      for (let at = 4 * first; at < 4 * (first + length); at++) {
+        farthest[4 * chunk + (at & 3)] = Math.max(farthest[4 * chunk + (at & 3)], fields[at]);
+      }
+    }
+    return farthest;
+  }
+
   toArray(): Uint32Array {
     const words = Uint32Array.from(this.words);
     const floats = new Float32Array(words.buffer);

@@ -106,7 +106,11 @@ export class Pass {
       count > 0 ? [lanes.record(name, count * QUADS, { ...common, first_chunk, ...settings })] : [];
     this.spread = over('bound/spread', spread);
     this.terms = [
-      ...over('bound/terms', terms),
+      ...over(
+        'bound/terms',
+        terms,
+        lanes.shape.optimised ? {} : { chunk_fields: workspace.buffer(table.fieldsOf(terms, lanes.weights.fields)) },
+      ),
       ...over('bound/curve-terms', curves, { fixed_alpha: CURVE_ALPHA[lines] }),
       ...products.flatMap(({ run, units }) => over('bound/product-terms', run, { units })),
       ...over('forward/offsets', offsets, { offsets: plug?.offsets }),
