@@ -3,11 +3,18 @@ import { LANES, QUADS } from '../../dist/src/bounds/layout.js';
 import { CURVES } from '../../dist/src/graph/layers.js';
 import { Descent } from '../../dist/src/search/descent.js';
 import { assertNear, onRigs, testFolder } from '../support/kernel-rig.js';
-import { curvedNetwork, NETWORKS, productNetwork, RELU_NETWORKS } from '../support/layered-networks.js';
+import {
+  curvedNetwork,
+  functionNetwork,
+  NETWORKS,
+  productNetwork,
+  RELU_NETWORKS,
+} from '../support/layered-networks.js';
 import { clamp, derivative, evaluate, neuronsOf, sequence, sum } from '../support/twins.js';
 
 const { dense, tanh } = NETWORKS;
 const EVERY_ACTIVATION = {
+  functions: functionNetwork,
   squares: productNetwork('square'),
   sines: productNetwork('sin'),
   ...RELU_NETWORKS,

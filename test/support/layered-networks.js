@@ -108,3 +108,13 @@ export const productNetwork = (name = 'sin') =>
       layer({ 0: dense(3, 3), 3: SparseMap.gather(10, [2, 3, 4]), 4: SparseMap.gather(6, [2, 0, 1]) }, 0),
     ];
   });
+
+/** One layer of each function with a domain, whose arguments stay inside it for inputs within ±1. */
+export const functionNetwork = layered([1], ({ layer, dense }) => {
+  const names = ['exp', 'log', 'reciprocal', 'sqrt'];
+  const shifted = (name) => ({
+    ...layer({ 0: dense(2, 1) }, name),
+    bias: Float64Array.of(2.5, name === 'exp' || name === 'reciprocal' ? -2.5 : 3),
+  });
+  return [...names.map(shifted), layer(Object.fromEntries(names.map((_, index) => [index + 1, dense(3, 2)])), 0)];
+});

@@ -34,7 +34,7 @@ export function elementary(graph: GraphBuilder, name: Elementary, operand: Value
 function step(call: OperatorCall, name: 'sign' | 'floor', operand: Value): Value {
   if (!isConstant(operand)) return elementary(call.graph, name, operand);
   call.exact(0);
-  return mapConstant(call.graph, operand, Math[name]);
+  return mapConstant(call.graph, operand, (value) => Math[name](value));
 }
 
 function reciprocal(graph: GraphBuilder, operand: Value): Value {
