@@ -1,12 +1,14 @@
 import { basename, dirname, resolve } from 'node:path';
 import { DeviceError } from '../runtime/device.js';
 import { formatResult } from './formats/vnnlib/result.js';
+import { loadStrategy } from './gnn/selection.js';
 import { OptionCheck } from './options.js';
 import type { QueueOptions } from './queue/options.js';
 import { failed, type Answer } from './run/answer.js';
 import { readInstances, type Instance } from './run/instances.js';
 import { filesOf, ProblemReader } from './run/networks.js';
 import { keyOf, ResultsFile, type ResultRow } from './run/results.js';
+import type { Branching } from './search/strategy-options.js';
 import { OutputFolder } from './spec/output-folder.js';
 import { Verifier } from './verifier.js';
 import { checkVerifyOptions, type VerifyOptions } from './verify.js';
@@ -33,6 +35,7 @@ export interface InstanceResult extends ResultRow {
   readonly row: number;
   /** These are known only for an instance that this call ran. */
   readonly subdomains?: number;
+  readonly branching?: Branching;
   readonly reason?: string;
   readonly witnessFile?: string;
 }
@@ -60,6 +63,8 @@ export const DEFAULT_RESULTS = 'results.csv';
 export async function run(list: string, options: RunOptions = {}): Promise<RunResult> {
   const start = performance.now();
   checkRunOptions(options);
+  // A bad GNN is no instance's fault.
+  await loadStrategy(options);
   const { results = DEFAULT_RESULTS, onProgress } = options;
   const instances = await readInstances(list, options.timeout);
   const sound = instances.filter(({ fault }) => !fault);
@@ -72,12 +77,12 @@ export async function run(list: string, options: RunOptions = {}): Promise<RunRe
   try {
     const done = matchEarlier(instances, category, file.earlier);
     const resumed = done.size;
-    const record = (instance: Instance, { verdict, seconds, subdomains, reason, witness }: Answer): void => {
+    const record = (instance: Instance, { verdict, seconds, subdomains, branching, reason, witness }: Answer): void => {
       const { row, network, property } = instance;
       // The counterexample first: a row is never run again.
       if (witness) folder?.write(witnessName(instance), formatResult(verdict, witness));
       const witnessFile = witness && folder?.pathOf(witnessName(instance));
-      const latest = { row, category, network, property, verdict, seconds, subdomains, reason, witnessFile };
+      const latest = { row, category, network, property, verdict, seconds, subdomains, branching, reason, witnessFile };
       file.append(latest);
       done.set(instance, latest);
       onProgress?.({ done: done.size, total: instances.length, latest });

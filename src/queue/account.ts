@@ -63,6 +63,7 @@ export class Account {
     return {
       verdict: holds ? 'unsat' : (worst?.verdict ?? 'unknown'),
       reason: worst?.reason,
+      branching: outcomes[0].branching,
       seconds: Math.max(...outcomes.map(({ seconds }) => seconds)),
       subdomains: this.subdomains,
     };

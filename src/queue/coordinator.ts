@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { untilAborted } from '../abort.js';
+import { loadFile } from '../formats/source.js';
+import { gnnSources } from '../gnn/selection.js';
 import type { RunOptions } from '../run.js';
 import { failed, type Answer } from '../run/answer.js';
 import type { Instance } from '../run/instances.js';
@@ -8,6 +10,15 @@ import { Case } from './case.js';
 import { Connection } from './connection.js';
 import { Dispatcher, type Job } from './dispatcher.js';
 import type { QueueOptions } from './options.js';
+import { hashOf } from './protocol.js';
+
+/** What all of a run's jobs have in common. */
+interface Terms {
+  readonly run: string;
+  readonly options: RunOptions;
+  /** The user's weights, by hash. */
+  readonly gnns: ReadonlyMap<string, Uint8Array>;
+}
 
 const ROUND_MS = 400;
 /** A worker finds its next job waiting, and Redis holds few files at a time. */
@@ -25,6 +36,8 @@ export async function solveOnQueue(
   const run = randomUUID();
   let parts = 0;
   const newId = (): string => `${run}-${parts++}`;
+  const gnnFiles = await Promise.all(gnnSources(options).map((source) => loadFile(source, 'GNN')));
+  const terms = { run, options, gnns: new Map(gnnFiles.map(({ bytes }) => [hashOf(bytes), bytes])) };
   const connection = await Connection.open(queue, onNotice);
   const dispatcher = new Dispatcher(connection, run);
   const ask = <Result>(request: Promise<Result>): Promise<Result> =>
@@ -62,20 +75,20 @@ export async function solveOnQueue(
         if (opened instanceof Case) cases.push(opened);
         else record(instance, opened);
       }
-      await ask(dispatcher.want(cases.flatMap((open) => jobsOf(open, run, options))));
+      await ask(dispatcher.want(cases.flatMap((open) => jobsOf(open, terms))));
     }
   } finally {
     await dispatcher.close();
   }
 }
 
-function jobsOf({ instance, account, files, networks, property }: Case, run: string, given: RunOptions): Job[] {
+function jobsOf({ instance, account, files, networks, property }: Case, { run, options: given, gnns }: Terms): Job[] {
   const { attack, bounding, branching, iterations, updateBounds, queueMemory, seed } = given;
   // JSON has no Infinity.
   const timeout = instance.timeout === Infinity ? undefined : instance.timeout;
   const options: SearchOptions = { attack, bounding, branching, iterations, updateBounds, queueMemory, seed, timeout };
   return account.open.map(({ id, spent, share, shareHash }) => ({
-    order: { run, part: id, networks, property, share: shareHash, options, spent },
-    files: share ? new Map([...files, [shareHash!, share]]) : files,
+    order: { run, part: id, networks, property, share: shareHash, gnns: [...gnns.keys()], options, spent },
+    files: new Map([...files, ...gnns, ...(share ? [[shareHash!, share] as const] : [])]),
   }));
 }

@@ -40,8 +40,8 @@ export class Jobs {
         return error instanceof DeviceError ? this.end.abort(error) : failed(error);
       });
       if (!answer) return this.onJob?.({ ...event, state: 'dropped' });
-      const { verdict, reason, subdomains, witness } = answer;
-      const outcome = { verdict, reason, subdomains, seconds: attempt.spent };
+      const { verdict, reason, subdomains, branching, witness } = answer;
+      const outcome = { verdict, reason, subdomains, branching, seconds: attempt.spent };
       const gifts = await attempt.end({ outcome, input: witness?.input });
       this.onJob?.({ ...event, state: verdict, subdomains, gifts });
     } finally {
@@ -54,7 +54,9 @@ export class Jobs {
     this.attempt?.stop();
   }
 
-  private async search({ networks, property, share, options, spent }: Order, attempt: Attempt): Promise<Answer> {
+  private async search(order: Order, attempt: Attempt): Promise<Answer> {
+    const { networks, property, share, gnns, options, spent } = order;
+    const gnn = await Promise.all(gnns.map((hash) => this.file(hash)));
     if (share) attempt.share = decode<Share>(await this.file(share));
     const key = JSON.stringify([networks, property]);
     const read = async (): Promise<Problem> => {
@@ -64,7 +66,7 @@ export class Jobs {
     const timeout = options.timeout === undefined ? undefined : Math.max(0, options.timeout - spent);
     // The giver's attack goes on with the user's seed.
     const seed = share ? randomInt(2 ** 31) : options.seed;
-    return this.verifier.solve(read, { ...options, timeout, seed, signal: attempt.signal }, { partners: attempt });
+    return this.verifier.solve(read, { ...options, gnn, timeout, seed, signal: attempt.signal }, { partners: attempt });
   }
 
   private async file(hash: string): Promise<Uint8Array> {

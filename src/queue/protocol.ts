@@ -34,6 +34,7 @@ export interface Order {
   readonly networks: NetworkFiles;
   readonly property: string;
   readonly share?: string;
+  readonly gnns: readonly string[];
   /** Their timeout is the instance's, of which `spent` seconds are gone. */
   readonly options: SearchOptions;
   readonly spent: number;

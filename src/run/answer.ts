@@ -1,5 +1,6 @@
 import { DeviceError } from '../../runtime/device.js';
 import { InputError } from '../errors.js';
+import type { Branching } from '../search/strategy-options.js';
 import type { Witness } from '../search/witness.js';
 import type { Verdict } from '../verify.js';
 
@@ -8,6 +9,7 @@ export interface Answer {
   readonly verdict: Verdict | 'error';
   readonly seconds: number;
   readonly subdomains: number;
+  readonly branching?: Branching;
   /** With `unknown` and `error`. */
   readonly reason?: string;
   readonly witness?: Witness;

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
 import t from 'tap';
 import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
@@ -82,7 +83,7 @@ t.test('a part that kills its workers ends in an error, and a timeout waits for 
   t.has(divided.outcome, { verdict: 'timeout', seconds: 5 });
 });
 
-for (const branching of ['input', 'fsb']) {
+for (const branching of ['input', 'fsb', 'gnn']) {
   t.test(`shares mean the same on a device that rounds otherwise, splitting by ${branching}`, async (t) => {
     const devices = [new CpuDevice({ threads: 1 }), new CpuDevice({ threads: 1, relaxedSimd: false })];
     for (const [expected, { network, property }] of Object.entries(KNOWN)) {
@@ -137,7 +138,7 @@ t.test('a worker with no device leaves its job to others, and takes no more', as
   };
   const failure = new DeviceError('unavailable', 'gone');
   const jobs = new Jobs(redis, { solve: () => Promise.reject(failure) });
-  for (const part of ['a', 'b']) await jobs.do({ run: 'r', part, options: {}, spent: 0 });
+  for (const part of ['a', 'b']) await jobs.do({ run: 'r', part, gnns: [], options: {}, spent: 0 });
   t.strictSame([sent, jobs.end.signal.reason], [['begun'], failure]);
 });
 
@@ -146,19 +147,20 @@ t.test('a run through Redis, with TLS and a password', async (t) => {
   if (!server) return;
   const { url, address, password, ca, cert, key } = server;
   const folder = t.testdir(FILES);
-  const go = (queue, name) =>
-    run(join(folder, 'instances.csv'), { queue, results: join(folder, name), witnesses: folder });
+  const go = (queue, name, options) =>
+    run(join(folder, 'instances.csv'), { queue, results: join(folder, name), witnesses: folder, ...options });
   const [stop, said] = [new AbortController(), []];
   const worker = serveQueue(
     { url: `rediss://${address}`, password, ca: readFileSync(ca), cert, key },
     { threads: 1, signal: stop.signal, onNotice: (message) => said.push(message) },
   );
-  const { instances } = await go({ url, ca, cert, key }, 'results.csv');
+  const gnn = fileURLToPath(new URL('../../models/gnn-branching-beta.safetensors', import.meta.url));
+  const { instances } = await go({ url, ca, cert, key }, 'results.csv', { gnn });
   stop.abort(new Error('stopped'));
   await t.rejects(worker, { message: 'stopped' });
   t.match(instances, [
     { verdict: 'sat', witnessFile: /1-net_sat/ },
-    { verdict: 'unsat' },
+    { verdict: 'unsat', branching: 'gnn' },
     { verdict: 'error', reason: /net\.onnx: this looks like an ONNX network/ },
     { verdict: 'error', reason: /gone\.onnx: no such file/ },
   ]);

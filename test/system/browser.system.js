@@ -135,7 +135,11 @@ test('wgverify/browser runs on navigator.gpu', async (t) => {
       [name, [network, property].map((source) => (typeof source === 'string' ? source : [...source])), options],
     );
   const small = denseInstance([3, 6, 6], 0.75);
-  for (const options of [{ branching: 'input' }, { branching: 'fsb', bounding: 'lp' }]) {
+  for (const options of [
+    { branching: 'input' },
+    { branching: 'gnn', bounding: 'gnn' },
+    { branching: 'fsb', bounding: 'lp' },
+  ]) {
     const result = await call('verify', KNOWN.unsat, { ...options, attack: false });
     t.has(result, { verdict: 'unsat', device: 'gpu', branching: options.branching });
   }

@@ -11,7 +11,7 @@ import { closedPort } from '../support/redis.js';
 t.setTimeout(600_000);
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-const STRATEGIES = [{}];
+const STRATEGIES = [{}, { branching: 'gnn' }, { branching: 'gnn', bounding: 'gnn' }];
 const PROGRAM = `
 import { InputError, Network, Verifier, verify, type Strategy, type Verdict } from 'wgverify';
 import type { VerifyResult } from 'wgverify/browser';
@@ -66,11 +66,9 @@ async function installAndUse(t, name, ...installArguments) {
   for (const strategy of STRATEGIES) {
     const flags = Object.entries(strategy).map(([option, value]) => `--${option}=${value}`);
     const output = await wgverify('verify', 'instance.onnx', 'instance.vnnlib', '--device=cpu', '--json', ...flags);
-    t.has(JSON.parse(output), {
-      verdict: 'unsat',
-      device: 'cpu',
-      branching: strategy.branching ?? JSON.parse(output).branching,
-    });
+    const { verdict, device, gnn } = JSON.parse(output);
+    t.strictSame([verdict, device], ['unsat', 'cpu']);
+    if (strategy.branching) t.ok(gnn.splits > 0 && gnn.bounds > 0 === (strategy.bounding === 'gnn'), 'the GNNs ran');
   }
 
   writeFileSync(join(folder, 'program.ts'), PROGRAM);

@@ -4,7 +4,7 @@ import type { ReportFlags } from '../report.js';
 import type { RunFlags, WorkerFlags } from '../run.js';
 import { onDevice } from './shared.js';
 
-const SEARCH_OPTIONS = ['attack', 'bounding', 'branching', 'updateBounds', 'iterations', 'queueMemory', 'seed'];
+const SEARCH_OPTIONS = ['attack', 'bounding', 'branching', 'gnn', 'updateBounds', 'iterations', 'queueMemory', 'seed'];
 
 /** The options that choose how to search are those of `verify`. */
 function withSearch(target: Command): Command {
