@@ -27,8 +27,7 @@ const RESCUE = { stalls: 1, mostInputs: 64, narrowest: 2 ** -16 } as const;
 export class BranchAndBound {
   readonly frontier: Frontier<Subdomain>;
   private readonly examiner: Examiner;
-  /** Only piecewise-linear networks can be settled in f64. */
-  private readonly settler?: Settler;
+  private readonly settler: Settler;
   private readonly stallsBeforeLp: number;
   private readonly network: LayeredNetwork;
 
@@ -42,9 +41,9 @@ export class BranchAndBound {
     const { network } = bounded;
     this.frontier = new Frontier<Subdomain>(queueBytes, ({ bound }) => bound, bytesOf);
     this.examiner = new Examiner(scheduler, weights, plan, ledger.gnn);
-    this.settler = network.hasCurves ? undefined : new Settler(bounded);
+    this.settler = new Settler(bounded);
     const stalls = plan.alwaysLp ? 0 : STALLS_BEFORE_LP.least + network.weights / STALLS_BEFORE_LP.connections;
-    this.stallsBeforeLp = this.settler ? stalls : Infinity;
+    this.stallsBeforeLp = this.settler.hasLp ? stalls : Infinity;
     this.network = network;
   }
 
@@ -66,7 +65,7 @@ export class BranchAndBound {
     for (const open of allOpen) {
       const { subdomain, decision } = open;
       const { split } = decision;
-      const rescue = this.settler ? undefined : this.inputSplitFor(open);
+      const rescue = this.settler.hasLp ? undefined : this.inputSplitFor(open);
       if (rescue) {
         this.split({ ...subdomain, stalls: 0 }, rescue, decision);
         continue;
@@ -106,10 +105,10 @@ export class BranchAndBound {
     if (lower > 0 || (decision.limits && crosses(decision.limits)))
       return void ledger.refute(node, () => ledger.certificateOf(splits, results.duals(lane)));
     const duals = results.duals(lane);
-    const nearMisses = lower + allowance > 0 ? (subdomain.nearMisses ?? 0) + 1 : 0;
+    const nearMisses = this.settler.isNearMiss(lower, allowance) ? (subdomain.nearMisses ?? 0) + 1 : 0;
     if (nearMisses > (decision.split ? NEAR_MISSES_TO_SPLIT : 0)) {
       const certificate = ledger.certificateOf(splits, duals);
-      if (this.settler?.refutes(subdomain, certificate, decision.limits))
+      if (this.settler.refutes(subdomain, certificate, decision.limits))
         return void ledger.refute(node, () => certificate);
     }
     const stalls = lower > (1 - LEAST_PROGRESS) * bound ? 0 : subdomain.stalls + 1;
@@ -138,7 +137,7 @@ export class BranchAndBound {
     const { scheduler, settler } = this;
     const { split, limits } = decision;
     await scheduler.checkpoint();
-    const solution = await settler?.solve(subdomain, limits, (scheduler.deadline - performance.now()) / 1000);
+    const solution = await settler.solve(subdomain, limits, (scheduler.deadline - performance.now()) / 1000);
     if (solution && solution.bound > 0) return void this.ledger.refute(subdomain.node, () => solution.certificate);
     if (solution) points.push(solution.point);
     // A clipped box and a child that a trial refuted both rest on the device's duals.

@@ -12,7 +12,9 @@ import { PROOF_MAGIC } from '../../dist/src/proof/codec.js';
 import { ExactBounds, minimumOf } from '../../dist/src/proof/exact.js';
 import { readProof } from '../../dist/src/proof/file.js';
 import { slopesBelow } from '../../dist/src/proof/slopes.js';
+import { apply, buildExpression, X } from '../support/onnx-models.js';
 import { checkSteps, prove } from '../support/proofs.js';
+import { outputAtMost, propertyOf } from '../support/random-networks.js';
 import { seededRandom } from '../support/random.js';
 import { sequence } from '../support/twins.js';
 import { curvedNetwork, LAYERS } from './curved-networks.js';
@@ -105,6 +107,20 @@ t.test('no alphas or multipliers give a false bound, and the ascent finds alphas
     t.ok(bounds.every((bound) => bound < least));
     t.ok(boundToward(goal, exact, objective, limits, adaptive) > goal, names.join());
     t.ok(boundToward(least, exact, objective, limits, adaptive) < least);
+  }
+});
+
+t.test('a margin too thin for f32 is settled behind a curve, and only on its right side', async (t) => {
+  const onnx = buildExpression([1, 1], apply('Sigmoid', [X]));
+  for (const branching of ['input', 'fsb']) {
+    for (const offset of [-1e-7, 1e-9]) {
+      const property = propertyOf(
+        { box: { lower: [-1], upper: [1] }, outputs: [0] },
+        outputAtMost(0, 1 / (1 + Math.E) + offset),
+      );
+      const { verdict, steps } = await prove(cpu, onnx, property, { branching, blind: true, maxSteps: 500 });
+      t.same([verdict === 'unsat', (await checkSteps(onnx, property, steps)).valid], [offset < 0, offset < 0]);
+    }
   }
 });
 
