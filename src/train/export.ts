@@ -15,7 +15,7 @@ interface Filled {
 
 export function exportOnnx(model: Model, vector: Float32Array, description: string): Uint8Array {
   const { layers } = model;
-  const onnx = new OnnxBuilder(model.inputShape);
+  const onnx = new OnnxBuilder(model.inputShape, model.portNames);
   const signals = [onnx.input];
   const filled = ({ size, terms, bias }: ModelLayer): Filled => ({
     size,
@@ -29,7 +29,8 @@ export function exportOnnx(model: Model, vector: Float32Array, description: stri
     const sum = writeSum(onnx, layer, signals);
     signals[index] = activation ? writeActivation(onnx, sum, activation, vector) : sum;
   }
-  return onnx.finish(signals.at(-1)!, description);
+  const logits = signals.at(-1)!;
+  return onnx.finish(model.endsInSoftmax ? onnx.node('Softmax', [logits], { axis: 1 }) : logits, description);
 }
 
 /** Folds a batch normalisation's running statistics into the layer before it, which has no bias of its own. */

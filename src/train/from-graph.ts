@@ -2,7 +2,7 @@
 import { CAP } from '../bounds/layout.js';
 import { InputError } from '../errors.js';
 import { ConvolutionMap } from '../graph/convolution-map.js';
-import type { Activation, Graph, Term } from '../graph/graph.js';
+import type { Activation, Graph, GraphNode, Term } from '../graph/graph.js';
 import { DenseMap, SparseMap, type LinearMap } from '../graph/linear-map.js';
 import { isSmooth, SizeCheck, VectorBuilder, ZERO } from './model.js';
 import type { Model, ModelActivation, ModelLayer, ModelTerm, Tensor } from './model.js';
@@ -21,12 +21,17 @@ interface Draft {
  * linear stays fixed, such as the scaling of a normalisation, pooling and transposes.
  */
 export function modelOfGraph(graph: Graph, file: string): Model {
+  const { nodes, inputs, outputs } = graph;
+  if (inputs.length > 1 || outputs.length > 1)
+    throw new InputError('only a network with one input and one output can be trained', file);
+  const end = nodes.at(-1)!;
+  const endsInSoftmax = end.kind === 'softmax' && end.width === end.size && end.source === nodes.length - 2;
   const vector = new VectorBuilder();
-  const layers: ModelLayer[] = [{ size: graph.nodes[0].size, terms: [], bias: ZERO }];
+  const layers: ModelLayer[] = [{ size: nodes[0].size, terms: [], bias: ZERO }];
   const sizes = new SizeCheck(file);
   sizes.add(layers[0].size, 0);
   const layerOf = new Map([[0, 0]]);
-  for (const [node, { name, size, terms: given, bias, activation }] of draftsOf(graph, file)) {
+  for (const [node, { name, size, terms: given, bias, activation }] of draftsOf(endsInSoftmax ? nodes.slice(0, -1) : nodes, file)) {
     sizes.add(size, given.reduce((sum, { map }) => sum + (isLearnedConvolution(map) ? map.weights.length : map.entries), 0));
     const terms = given.map(({ source, map }) => ({ source: layerOf.get(source)!, ...weightsOf(map, vector) }));
     const unit = activation && activationOf(activation, vector);
@@ -46,7 +51,8 @@ export function modelOfGraph(graph: Graph, file: string): Model {
   }
   const initial = vector.finish();
   if (initial.some((value) => !(Math.abs(value) <= CAP))) throw new InputError('a weight is beyond 2^30', file);
-  return { inputShape: graph.inputShape, layers, initial };
+  const portNames = { input: inputs[0].name, output: outputs[0].name };
+  return { inputShape: graph.inputShape, layers, initial, portNames, endsInSoftmax };
 }
 
 function isIdentity(map: LinearMap): boolean {
@@ -57,7 +63,7 @@ function isIdentity(map: LinearMap): boolean {
 }
 
 /** By node, in order. A sum that is only added to something, or only activated, becomes part of that. */
-function draftsOf({ nodes }: Graph, file: string): Map<number, Draft> {
+function draftsOf(nodes: readonly GraphNode[], file: string): Map<number, Draft> {
   const plain = nodes.slice(1).map((node): Draft => {
     const { name, size } = node;
     if (node.kind === 'affine') return { name, size, terms: node.terms, bias: node.bias ?? new Float64Array(size) };

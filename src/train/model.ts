@@ -80,6 +80,10 @@ export interface Model {
   readonly initial: Float32Array;
   /** The leak that all activations share, if training sets it. */
   readonly leak?: Tensor;
+  /** Of the file that it was read from. */
+  readonly portNames?: { readonly input: string; readonly output: string };
+  /** The loss is on the last layer's logits, and the softmax is written after them again. */
+  readonly endsInSoftmax?: boolean;
 }
 
 /** Every vector starts with these. */

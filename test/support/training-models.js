@@ -22,7 +22,7 @@ export function chain(layers, activation, leak = 0) {
   return model;
 }
 
-/** A residual network with a grouped, dilated convolution, fixed scalings and pooling, and an activation at its end. */
+/** A residual network with a grouped, dilated convolution, fixed scalings, pooling, a constant, and an activation at its end. */
 export function residualOnnx() {
   const random = seededRandom(5);
   const drawn = (shape, low = -0.7, high = 0.7) => floats(random.floats(sizeOf(shape), low, high), shape);
@@ -32,8 +32,9 @@ export function residualOnnx() {
   const branch = apply('Conv', [stem, drawn([4, 2, 3, 2]), drawn([4])], attributes);
   const joined = apply('PRelu', [apply('Add', [branch, stem]), drawn([4, 1, 1], 0, 0.5)]);
   const pooled = apply('AveragePool', [joined], { kernel_shape: [2, 2], strides: [2, 2] });
-  const flat = apply('Reshape', [apply('Transpose', [pooled], { perm: [0, 2, 3, 1] }), integers([1, 16])]);
-  const logits = apply('Add', [apply('MatMul', [flat, drawn([16, 3])]), drawn([3])]);
+  const moved = apply('Reshape', [apply('Transpose', [pooled], { perm: [0, 2, 3, 1] }), integers([1, 16])]);
+  const flat = apply('Concat', [moved, drawn([1, 2])], { axis: 1 });
+  const logits = apply('Add', [apply('MatMul', [flat, drawn([18, 3])]), drawn([3])]);
   return buildExpression([1, ...SHAPE], apply('LeakyRelu', [logits], { alpha: 0.5 }));
 }
 

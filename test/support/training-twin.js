@@ -36,7 +36,7 @@ function leastOf({ kinks }, g, low, high) {
     if (g(left + third) < g(right - third)) right -= third;
     else left += third;
   }
-  return Math.min(g(left), g(right));
+  return Math.min(...[low, left, right, high].map(g));
 }
 
 /** `turn` is 1 below and -1 above. Whatever the slope, the intercept makes the line enclose the activation. */

@@ -69,6 +69,8 @@ t.test('a file that is read for fine-tuning and written again is the same functi
   const files = [
     [[1, ...SHAPE], residualOnnx()],
     [[1, 2, 3], buildExpression([1, 2, 3], dense(apply('Flatten', [apply('Relu', [transposed])]), 18, 2))],
+    [[1, 4], buildExpression([1, 4], apply('Softmax', [through('Relu')]))],
+    [[1, 4], buildExpression([1, 4], dense(apply('Concat', [X, drawn(1, 2)], { axis: 1 }), 6, 2))],
     [[4], buildExpression([4], dense(apply('Tanh', [row]), 4, 3))],
     ...[['Sigmoid'], ['Mish'], ['HardSwish'], ['Gelu'], ['Gelu', { approximate: 'tanh' }], ['Selu']].map((unit) => [
       [1, 4],
@@ -82,6 +84,8 @@ t.test('a file that is read for fine-tuning and written again is the same functi
       await runInOnnxRuntime(original, point, shape),
       await runInOnnxRuntime(again, point, shape),
     ];
+    const portsOf = async (bytes) => [await readOnnx(bytes)].map(({ inputs, outputs }) => [inputs, outputs]);
+    t.same(await portsOf(again), await portsOf(original));
     t.ok(relativeDifference(found.data, wanted.data) < 1e-5, `on [${shape}]`);
     t.ok(relativeDifference(evaluateGraph(await readOnnx(again), point, 'f64'), wanted.data) < 1e-5);
   }

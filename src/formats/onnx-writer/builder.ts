@@ -18,9 +18,9 @@ export class OnnxBuilder {
   private readonly initializers: WrittenTensor[] = [];
   private readonly isBatched: boolean;
 
-  constructor(private readonly inputShape: readonly number[]) {
+  constructor(private readonly inputShape: readonly number[], private readonly portNames = { input: 'input', output: 'output' }) {
     this.isBatched = inputShape.length > 1 && inputShape[0] === 1;
-    this.input = { name: 'input', shape: inputShape.slice(1) };
+    this.input = { name: portNames.input, shape: inputShape.slice(1) };
     if (!this.isBatched) this.input = this.reshaped(this.input, inputShape);
   }
 
@@ -40,7 +40,7 @@ export class OnnxBuilder {
     shape = first.shape,
   ): Signal {
     const inputs = [first, ...others].map((operand) => (typeof operand === 'string' ? operand : operand.name));
-    const name = `${operator.toLowerCase()}_${this.nodes.length}`;
+    const name = this.unusedName(`${operator.toLowerCase()}_${this.nodes.length}`);
     this.nodes.push({ operator, inputs, output: name, attributes });
     return { name, shape };
   }
@@ -52,16 +52,20 @@ export class OnnxBuilder {
 
   /** `output` is the last node's. */
   finish(output: Signal, description: string): Uint8Array {
-    const { inputShape, isBatched, initializers } = this;
+    const { inputShape, isBatched, initializers, portNames } = this;
     const batch = isBatched ? 'batch' : 1;
     return encodeModel({
       opset: this.nodes.reduce((least, { operator }) => Math.max(least, FIRST_OPSETS[operator] ?? 0), BASE_OPSET),
       description,
-      nodes: this.nodes.map((node) => (node.output === output.name ? { ...node, output: 'output' } : node)),
+      nodes: this.nodes.map((node) => (node.output === output.name ? { ...node, output: portNames.output } : node)),
       initializers,
-      input: { name: 'input', shape: isBatched ? [batch, ...inputShape.slice(1)] : inputShape },
-      output: { name: 'output', shape: [batch, ...output.shape] },
+      input: { name: portNames.input, shape: isBatched ? [batch, ...inputShape.slice(1)] : inputShape },
+      output: { name: portNames.output, shape: [batch, ...output.shape] },
     });
+  }
+
+  private unusedName(name: string): string {
+    return Object.values(this.portNames).includes(name) ? this.unusedName(`${name}_`) : name;
   }
 
   private reshaped(signal: Signal, shape: readonly number[]): Signal {
@@ -69,7 +73,7 @@ export class OnnxBuilder {
   }
 
   private constant(values: Float32Array | BigInt64Array, shape: readonly number[]): string {
-    const name = `constant_${this.initializers.length}`;
+    const name = this.unusedName(`constant_${this.initializers.length}`);
     this.initializers.push({ name, shape, values });
     return name;
   }
