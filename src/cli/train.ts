@@ -73,8 +73,8 @@ class Reporter {
 
 /** In brief it has only the error that the loss is after, and fits beside the bar in 80 columns. */
 function describeEpoch({ epoch, eps, loss, cleanError, verifiedError, pgdError }: EpochLog, inBrief = false): string {
-  const errors = Object.entries({ clean: cleanError, verified: verifiedError, PGD: pgdError }).flatMap(([name, share]) =>
-    share === undefined ? [] : [`${name} error ${(100 * share).toFixed(1)}%`],
+  const errors = Object.entries({ clean: cleanError, verified: verifiedError, PGD: pgdError }).flatMap(
+    ([name, share]) => (share === undefined ? [] : [`${name} error ${(100 * share).toFixed(1)}%`]),
   );
   const parts = [`epoch ${epoch}`, `eps ${Number(eps.toFixed(4))}`, `loss ${loss.toFixed(3)}`];
   return [...parts, ...errors.slice(inBrief ? -1 : 0)].join('  ');

@@ -31,8 +31,14 @@ export function modelOfGraph(graph: Graph, file: string): Model {
   const sizes = new SizeCheck(file);
   sizes.add(layers[0].size, 0);
   const layerOf = new Map([[0, 0]]);
-  for (const [node, { name, size, terms: given, bias, activation }] of draftsOf(endsInSoftmax ? nodes.slice(0, -1) : nodes, file)) {
-    sizes.add(size, given.reduce((sum, { map }) => sum + (isLearnedConvolution(map) ? map.weights.length : map.entries), 0));
+  for (const [node, { name, size, terms: given, bias, activation }] of draftsOf(
+    endsInSoftmax ? nodes.slice(0, -1) : nodes,
+    file,
+  )) {
+    sizes.add(
+      size,
+      given.reduce((sum, { map }) => sum + (isLearnedConvolution(map) ? map.weights.length : map.entries), 0),
+    );
     const terms = given.map(({ source, map }) => ({ source: layerOf.get(source)!, ...weightsOf(map, vector) }));
     const unit = activation && activationOf(activation, vector);
     if (typeof unit === 'string') throw new InputError(`${unit} cannot be trained`, file, `node "${name}"`);

@@ -11,6 +11,7 @@ import { augmented } from '../../dist/src/train/batches.js';
 import { learnedTensors } from '../../dist/src/train/model.js';
 import { recipeOf } from '../../dist/src/train/options.js';
 import { momentAt } from '../../dist/src/train/schedule.js';
+import { verify } from '../../dist/src/verify.js';
 import { workingFolder } from '../support/command-line.js';
 import { stripes } from '../support/training-data.js';
 
@@ -212,4 +213,13 @@ t.test('the named architectures have their published sizes', async (t) => {
     large.layers.flatMap(learnedTensors).reduce((total, { length }) => total + length, 0),
     17_190_602,
   );
+});
+
+const shipped = (name) => fileURLToPath(new URL(`../../models/${name}`, import.meta.url));
+
+t.test('the shipped network has a property that needs branching, and one with a counterexample', async (t) => {
+  const verdictOn = (name) => verify(shipped('mnist-relu.onnx'), shipped(`digit-${name}.vnnlib`), CPU);
+  const { verdict, subdomains } = await verdictOn('holds');
+  t.same([verdict, subdomains > 1], ['unsat', true]);
+  t.has(await verdictOn('fails'), { verdict: 'sat' });
 });

@@ -18,7 +18,10 @@ export class OnnxBuilder {
   private readonly initializers: WrittenTensor[] = [];
   private readonly isBatched: boolean;
 
-  constructor(private readonly inputShape: readonly number[], private readonly portNames = { input: 'input', output: 'output' }) {
+  constructor(
+    private readonly inputShape: readonly number[],
+    private readonly portNames = { input: 'input', output: 'output' },
+  ) {
     this.isBatched = inputShape.length > 1 && inputShape[0] === 1;
     this.input = { name: portNames.input, shape: inputShape.slice(1) };
     if (!this.isBatched) this.input = this.reshaped(this.input, inputShape);
