@@ -165,7 +165,14 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       slope = select(slope, tight, params.shaping == TIGHT);
       slope = select(slope, chord, params.shaping == PARALLEL);
       slope = select(slope, ZERO, params.shaping == CONSTANT || line == 3.0);
-      let intercept = intercept_of(arc, corners, values, slope);
+      var intercept = intercept_of(arc, corners, values, slope);
+      // An asymptote needs no allowance, so it replaces a line that is nowhere better. Parallel lines keep their slope.
+      if ((params.curve == SIGMOID || params.curve == TANH) && (params.shaping != PARALLEL || line == 3.0)) {
+        let asymptote = vec4f(select(-1.0, 0.0, params.curve == SIGMOID && below));
+        let worse = intercept + max(slope * arc.lower, slope * arc.upper) < asymptote;
+        slope = select(slope, ZERO, worse);
+        intercept = select(intercept, asymptote, worse);
+      }
       let height = slope * middle + intercept;
       if (line < 3.0) { preset = select(preset, vec4f(0.5 * line), height > highest); }
       highest = max(highest, height);

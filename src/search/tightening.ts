@@ -8,13 +8,19 @@ import { Ranges } from '../bounds/ranges.js';
 /** What one group's back-substitutions of hidden neurons may take; it sets how many run at once. */
 const TARGET_BYTES_PER_GROUP = 2 ** 22;
 const MAX_TARGET_SLOTS = 512;
+/** Wide windows let lanes with different unstable ReLUs share blocks. Curves gain nothing by that, and a CPU keeps narrow ones in its cache. */
+const MAX_CURVE_SLOTS_ON_CPU = 64;
 
 function slotsFor(weights: DeviceNetwork): number {
   const widest = weights.network.layers.reduce(
     (most, { units, curve }) => (curve?.name === 'product' ? most : Math.max(most, units)),
     1,
   );
-  const fitting = Math.min(TARGET_BYTES_PER_GROUP / Lanes.bytesPerBlock(weights, false), MAX_TARGET_SLOTS);
+  const narrow = weights.network.hasCurves && weights.device.info.executor === 'cpu';
+  const fitting = Math.min(
+    TARGET_BYTES_PER_GROUP / Lanes.bytesPerBlock(weights, false),
+    narrow ? MAX_CURVE_SLOTS_ON_CPU : MAX_TARGET_SLOTS,
+  );
   return 2 * Math.max(1, Math.min(widest, Math.floor(fitting / 2)));
 }
 
