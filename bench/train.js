@@ -14,7 +14,7 @@ const device = { device: 'cpu', threads: Number(options.threads) || undefined };
 const dataPath = (name) => join(options.data, 'data', name);
 const percent = (share, digits = 2) => (100 * share).toFixed(digits);
 
-/** The methods that go back from every neuron see only this many test images. */
+/** The costly methods see only this many of MNIST's test images. */
 const FEW = 500;
 
 async function kept(name, make) {
@@ -45,11 +45,11 @@ async function counted(name, given) {
 }
 
 /** Clean, PGD, IBP and CROWN-LBP errors. The last is beside IBP's on the same few images. */
-async function errorsOf(name, eps) {
-  const all = await counted(name, { eps, method: 'ibp', attack: true });
+async function errorsOf(name, { eps, most, limit }) {
+  const all = await counted(name, { eps, method: 'ibp', attack: true, ...(most && { limit: most }) });
   const few = [
-    await counted(name, { eps, method: 'ibp', limit: FEW }),
-    await counted(name, { eps, method: 'crown-lbp', slopes: 'tight', limit: FEW }),
+    await counted(name, { eps, method: 'ibp', limit }),
+    await counted(name, { eps, method: 'crown-lbp', slopes: 'tight', limit }),
   ];
   return [
     ...[all.correct, all.unattacked, all.certified].map((good) => percent(1 - good / all.total)),
@@ -57,10 +57,11 @@ async function errorsOf(name, eps) {
   ];
 }
 
-async function errorTables(names, eps) {
+async function errorTables(names, test) {
+  const { eps, limit } = test;
   const errors = [];
-  for (const name of names) errors.push(await errorsOf(name, eps));
-  const row = startTable('network', 'clean', 'PGD', 'IBP', `IBP, first ${FEW}`, `CROWN-LBP, first ${FEW}`);
+  for (const name of names) errors.push(await errorsOf(name, test));
+  const row = startTable('network', 'clean', 'PGD', 'IBP', `IBP, first ${limit}`, `CROWN-LBP, first ${limit}`);
   names.forEach((name, index) => row(name, ...errors[index]));
 
   const stateRow = startTable('network', ...STATES.map((state) => `${state}, by layer`));
@@ -76,12 +77,12 @@ async function errorTables(names, eps) {
 
 const TABLES = {
   ramp: () =>
-    errorTables(
-      ['small-relu-ibp', 'tiny-relu-ibp', 'tiny-ramp-ibp', 'tiny-relu-crown-ibp', 'tiny-ramp-crown-ibp'],
-      0.3,
-    ),
+    errorTables(['small-relu-ibp', 'tiny-relu-ibp', 'tiny-ramp-ibp', 'tiny-relu-crown-ibp', 'tiny-ramp-crown-ibp'], {
+      eps: 0.3,
+      limit: FEW,
+    }),
 
-  cifar: () => errorTables(['cifar-ramp-ibp'], 2 / 255),
+  cifar: () => errorTables(['cifar-ramp-ibp'], { eps: 2 / 255, most: 2000, limit: 100 }),
 
   async drown() {
     const methods = [{ method: 'ibp' }, { method: 'crown' }, { method: 'crown', slopes: 'tight' }, { method: 'drown' }];

@@ -1,5 +1,5 @@
 // The host's side of shaders/train/streams.part.wgsl.
-import type { Device, DeviceBuffer, Workspace } from '../../runtime/device.js';
+import type { Arguments, Device, DeviceBuffer, Workspace } from '../../runtime/device.js';
 import { BLOCK_WORDS, BlockField, QUADS, ROW_BYTES } from '../bounds/layout.js';
 import { classesOf, type Model } from './model.js';
 
@@ -57,7 +57,7 @@ export class Arenas {
   }
 
   /** What every kernel on the arenas takes. */
-  get arguments() {
+  get arguments(): Omit<Arguments, 'items'> {
     const { values, adjoints, layout } = this;
     return { values, adjoints, streams: layout.streams, stream_size: QUADS * layout.rows };
   }

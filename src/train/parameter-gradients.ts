@@ -1,5 +1,5 @@
 // From the arenas to the gradient of each parameter.
-import type { DeviceBuffer, Dispatch } from '../../runtime/device.js';
+import type { Arguments, DeviceBuffer, Dispatch } from '../../runtime/device.js';
 import { QUADS } from '../bounds/layout.js';
 import { ConvolutionMap, type ConvolutionGeometry } from '../graph/convolution-map.js';
 import { kernel } from '../kernels/library.js';
@@ -42,7 +42,7 @@ export class ParameterGradients {
   }
 
   /** Where a kernel that works on one block adds to a tensor's gradient. */
-  sumsOf(tensor: Tensor) {
+  sumsOf(tensor: Tensor): Omit<Arguments, 'items'> {
     const { sums, sumsPerBlock } = this;
     return { sums, first_sum: this.firstSums.get(tensor)!, sums_per_block: sumsPerBlock, first_weight: tensor.at };
   }

@@ -13,6 +13,7 @@ import { recipeOf } from '../../dist/src/train/options.js';
 import { momentAt } from '../../dist/src/train/schedule.js';
 import { verify } from '../../dist/src/verify.js';
 import { workingFolder } from '../support/command-line.js';
+import { needsShared, sharedPath } from '../support/shared.js';
 import { stripes } from '../support/training-data.js';
 
 const FILES = stripes();
@@ -222,4 +223,9 @@ t.test('the shipped network has a property that needs branching, and one with a 
   const { verdict, subdomains } = await verdictOn('holds');
   t.same([verdict, subdomains > 1], ['unsat', true]);
   t.has(await verdictOn('fails'), { verdict: 'sat' });
+});
+
+t.test('the shipped networks are verified on most of the first MNIST test images', needsShared, async (t) => {
+  for (const name of ['mnist-relu.onnx', 'mnist-ramp.onnx'])
+    t.ok((await certified(shipped(name), sharedPath('data/mnist'), { limit: 200 })) >= 170, name);
 });
