@@ -93,8 +93,5 @@ const againstTwin = (method) => {
   };
 };
 
-testFolder(
-  t,
-  'text',
-  Object.fromEntries(['baf', 'dual-baf', 'zonotope', 'boxed-zonotope'].map((method) => [method, againstTwin(method)])),
-);
+const METHODS = ['baf', 'dual-baf', 'zonotope', 'boxed-zonotope'];
+testFolder(t, 'text', Object.fromEntries(METHODS.map((method) => [method, againstTwin(method)])));
