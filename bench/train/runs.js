@@ -23,7 +23,7 @@ export const RUNS = {
     network: 'c8k4s2p1,bn,c16k4s2p1,bn,f100,bn',
     activation: 'param-ramp',
     eps: 2.2 / 255,
-    epochs: 20,
+    epochs: 15,
     learningRate: 0.005,
     batchSize: 64,
     augment: true,
