@@ -8,6 +8,7 @@ import { failed, type Answer } from './run/answer.js';
 import { readInstances, type Instance } from './run/instances.js';
 import { filesOf, ProblemReader } from './run/networks.js';
 import { keyOf, ResultsFile, type ResultRow } from './run/results.js';
+import { Sources } from './run/sources.js';
 import type { Branching } from './search/strategy-options.js';
 import { OutputFolder } from './spec/output-folder.js';
 import { Verifier } from './verifier.js';
@@ -77,12 +78,16 @@ export async function run(list: string, options: RunOptions = {}): Promise<RunRe
   try {
     const done = matchEarlier(instances, category, file.earlier);
     const resumed = done.size;
+    const sources = new Sources(results, category);
+    await sources.read(sound, options.signal);
+    for (const [instance, { verdict }] of done) if (verdict !== 'error') sources.requireSame(instance);
     const record = (instance: Instance, { verdict, seconds, subdomains, branching, reason, witness }: Answer): void => {
       const { row, network, property } = instance;
       // The counterexample first: a row is never run again.
       if (witness) folder?.write(witnessName(instance), formatResult(verdict, witness));
       const witnessFile = witness && folder?.pathOf(witnessName(instance));
       const latest = { row, category, network, property, verdict, seconds, subdomains, branching, reason, witnessFile };
+      if (verdict !== 'error') sources.note(instance);
       file.append(latest);
       done.set(instance, latest);
       onProgress?.({ done: done.size, total: instances.length, latest });

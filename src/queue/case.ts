@@ -7,7 +7,7 @@ import { graphInputOf, regionHolding } from '../search/locate.js';
 import { replay } from '../search/witness.js';
 import { Account } from './account.js';
 import { hashOf, type Message } from './protocol.js';
-import { selfContained } from './self-contained.js';
+import { selfContained } from '../run/self-contained.js';
 
 /** An instance while workers have it. Its files are read once, so that all of them and the replay see the same bytes. */
 export class Case {

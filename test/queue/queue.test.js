@@ -13,7 +13,7 @@ import { Account, MAX_ATTEMPTS } from '../../dist/src/queue/account.js';
 import { Case } from '../../dist/src/queue/case.js';
 import { Jobs } from '../../dist/src/queue/jobs.js';
 import { decode, encode } from '../../dist/src/queue/protocol.js';
-import { selfContained } from '../../dist/src/queue/self-contained.js';
+import { selfContained } from '../../dist/src/run/self-contained.js';
 import { serveQueue } from '../../dist/src/queue.js';
 import { run } from '../../dist/src/run.js';
 import { verifyOn } from '../../dist/src/verify.js';

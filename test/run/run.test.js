@@ -103,6 +103,27 @@ t.test('a run resumes from a file cut at any byte with nothing lost or repeated'
   t.has(await go({ category: 'another' }), { resumed: 0 });
 });
 
+t.test('a row is not taken over for other files of the same names', async (t) => {
+  const refusal = { name: 'InputError', message: /is about other files of these names/ };
+  const fresh = benchmark(t, 'net.onnx,unsat.vnnlib,60');
+  t.has(await fresh.go(), { counts: { unsat: 1 } });
+  writeFileSync(join(fresh.folder, 'unsat.vnnlib'), KNOWN.sat.property);
+  await t.rejects(fresh.go(), refusal);
+
+  await t.test('by notes of version 1', async (t) => {
+    const stored = (path) => readFileSync(new URL(path, import.meta.url));
+    const { folder, go } = benchmark(t, 'network.onnx,property.vnnlib,60', {
+      'network.onnx.gz': gzipSync(stored('../proof/fixtures/v1/network.onnx')),
+      'property.vnnlib': stored('../proof/fixtures/v1/property.vnnlib'),
+      'results.csv': stored('fixtures/v1/results.csv'),
+      'results.csv.sources': stored('fixtures/v1/results.csv.sources'),
+    });
+    t.has(await go(), { resumed: 1 });
+    writeFileSync(join(folder, 'network.onnx'), KNOWN.sat.network);
+    await t.rejects(go(), refusal);
+  });
+});
+
 t.test('a file that is not ours to add to is left as it is', async (t) => {
   const { results, go } = benchmark(t, 'net.onnx,sat.vnnlib\nnet.onnx,unsat.vnnlib');
   for (const content of ['my notes', 'my notes\nand more', 'c;net.onnx;sat.vnnlib;0;sat;1,5\n']) {

@@ -47,6 +47,7 @@ async function cluster(t, lists, serverOptions) {
 
 const verdictsOf = async (run) => JSON.parse((await run).stdout).instances.map(({ verdict }) => verdict);
 const ready = (workers) => Promise.all(workers.map((worker) => printed(worker, /serving/, 'stderr')));
+const idle = (workers) => Promise.all(workers.map((worker) => printed(worker, /(?<!begun\n)$/)));
 /** The index of the worker that first takes a share from the other. */
 const firstHelper = (workers) =>
   Promise.race(workers.map((worker, index) => printed(worker, /share \S+ begun/).then(() => index)));
@@ -108,12 +109,14 @@ t.test('a divided search outlives a restart with its data, and a timeout or a st
   t.strictSame(await verdictsOf(run), ['sat']);
   t.strictSame(await verdictsOf(here.run('brief')), ['timeout']);
 
+  await idle(workers);
   for (const { output } of workers) output.stdout = '';
   const endless = here.run('endless');
   await firstHelper(workers);
   endless.child.kill('SIGINT');
   t.has(await endless, { status: 130 });
-  await Promise.all(workers.map((worker) => printed(worker, /dropped\n$/)));
+  await idle(workers);
+  t.match(workers.map(({ output }) => output.stdout).join(''), /instance \S+ dropped/);
 
   await here.server.kill();
   for (const { child } of workers) child.kill('SIGTERM');
