@@ -16,6 +16,8 @@ export class Connection {
     readonly bullmq: typeof BullMq,
     /** The URL without its credentials. */
     readonly name: string,
+    /** Also that of the connections that BullMQ copies from this one. */
+    private readonly policy: { reconnects: boolean },
     private readonly password?: string,
   ) {}
 
@@ -25,16 +27,16 @@ export class Connection {
     const [{ Redis }, bullmq] = await Promise.all([import('ioredis'), import('bullmq')]).catch((): never => {
       throw new InputError('a queue needs two optional packages: npm install bullmq ioredis');
     });
-    let established = false;
+    const policy = { reconnects: false };
     const redis = new Redis({
       ...settings,
       lazyConnect: true,
       connectTimeout: CONNECT_MS,
       keepAlive: CONNECT_MS,
       maxRetriesPerRequest: null,
-      retryStrategy: (attempts) => (established ? Math.min(100 * attempts, MOST_RETRY_MS) : null),
+      retryStrategy: (attempts) => (policy.reconnects ? Math.min(100 * attempts, MOST_RETRY_MS) : null),
     });
-    const connection = new Connection(redis, bullmq, name, settings.password);
+    const connection = new Connection(redis, bullmq, name, policy, settings.password);
     let cause: unknown;
     redis.on('error', (error) => (cause ??= error));
     try {
@@ -49,7 +51,7 @@ export class Connection {
       redis.disconnect();
       throw connection.failure(cause ?? error, 'cannot connect');
     }
-    established = true;
+    policy.reconnects = true;
     let lost = false;
     redis.on('reconnecting', () => {
       if (!lost) onNotice?.(`lost the connection to ${name}; waiting for it`);
@@ -60,6 +62,11 @@ export class Connection {
       lost = false;
     });
     return connection;
+  }
+
+  /** From now on an outage fails what waits for it, so that nothing is left to keep the process alive. */
+  stopReconnecting(): void {
+    this.policy.reconnects = false;
   }
 
   /** A new error, since the client's own carry the arguments of the command that failed. */

@@ -87,6 +87,7 @@ export class Dispatcher {
   /** What cannot be withdrawn now expires by itself. */
   async close(): Promise<void> {
     const { redis } = this.connection;
+    this.connection.stopReconnecting();
     const keys = [Key.inbox(this.run), Key.offer(this.run), ...[...this.posted.keys()].map(Key.lease)];
     await within(Promise.all([redis.del(keys), this.queue.close()]), PARTING_MS).catch(() => undefined);
     redis.disconnect();

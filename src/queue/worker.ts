@@ -47,9 +47,13 @@ export async function work(queue: string | QueueOptions, options: WorkerOptions)
   } finally {
     // Giving the job up tells the coordinator sooner than silence does.
     jobs.stop();
-    const leaving = Promise.all([redis.zrem(Key.workers, name), worker.pause(), verifier.dispose()]);
+    connection.stopReconnecting();
+    const leaving = Promise.all([
+      redis.zrem(Key.workers, name),
+      worker.close(redis.status !== 'ready'),
+      verifier.dispose(),
+    ]);
     await within(leaving, PARTING_MS).catch(() => undefined);
-    await within(worker.close(true), PARTING_MS).catch(() => undefined);
     redis.disconnect();
   }
 }
