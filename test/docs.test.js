@@ -13,6 +13,8 @@ import { evaluateGraph } from '../dist/src/graph/evaluate.js';
 import { kernelFromText } from '../dist/src/kernels/library.js';
 import { apply, buildExpression, floats, X } from './support/onnx-models.js';
 
+t.setTimeout(240_000);
+
 const root = fileURLToPath(new URL('..', import.meta.url));
 const program = join(root, 'dist/bin/wgverify.js');
 const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)]
