@@ -98,7 +98,7 @@ async function learnOn(
   const scheduler = new Scheduler(device, Infinity, options.signal);
   const folder = new CheckpointFolder(options.checkpoint);
   const collection = new Collection(scheduler, subjects, folder, architecture, schedule);
-  const trainer = new Trainer(scheduler, device.workspace(), first);
+  const trainer = new Trainer(scheduler, device.workspace(), first, schedule.merit);
   const { optimiser } = trainer;
 
   const teacher = strategy.models?.bounding;

@@ -2,7 +2,7 @@
 //
 //   loss = (1 / K) * the sum over the K pairs with class[j] > class[i] of max(1 - (s[j] - s[i]), 0)
 //
-// The candidates' improvements are cut into equal classes between the least and the greatest of them.
+// The candidates' merits are cut into equal classes between the least and the greatest of them.
 //
 //   item        a candidate
 //   slot        a lane
@@ -18,7 +18,7 @@ const CLASSES = 10u;
 struct Candidate {
   // -1 for padding.
   unit: f32,
-  improvement: f32,
+  merit: f32,
 }
 
 struct Params {
@@ -39,7 +39,7 @@ fn lane_of(group: u32, tensor: u32, candidate: u32, lane: u32) -> u32 {
 }
 
 fn class_of(candidate: u32, least: f32, greatest: f32) -> u32 {
-  let place = (candidates[candidate].improvement - least) / max(greatest - least, 0x1p-20f);
+  let place = (candidates[candidate].merit - least) / max(greatest - least, 0x1p-20f);
   return min(u32(f32(CLASSES) * place), CLASSES - 1u);
 }
 
@@ -56,8 +56,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   var end = first;
   for (; end < first + params.items; end++) {
     if (candidates[end].unit < 0.0) { break; }
-    least = min(least, candidates[end].improvement);
-    greatest = max(greatest, candidates[end].improvement);
+    least = min(least, candidates[end].merit);
+    greatest = max(greatest, candidates[end].merit);
   }
 
   let own_class = class_of(own, least, greatest);

@@ -2,11 +2,12 @@ import { LANES, ROW_BYTES } from '../bounds/layout.js';
 import { BranchingGnn } from '../gnn/branching-gnn.js';
 import type { BranchingArchitecture } from '../gnn/model.js';
 import { Storage } from '../gnn/storage.js';
+import { MERITS, type Merit } from '../search/merit.js';
 import { Election } from '../search/unit-choice.js';
 import { seat, type Classroom, type Mark } from './lesson.js';
 import type { BranchingSample } from './sample.js';
 
-/** A choice counts as right if it has this part of the best candidate's improvement. */
+/** A choice counts as right if it has this part of the best candidate's merit. */
 const NEARLY_BEST = 0.9;
 
 /** Scores the samples' ReLUs, and finds the hinge-rank loss on their candidates and its gradient. */
@@ -14,6 +15,7 @@ export async function branchingLesson(
   room: Classroom,
   architecture: BranchingArchitecture,
   samples: readonly BranchingSample[],
+  merit: Merit,
 ): Promise<Mark[]> {
   const { scheduler, workspace, root, weights } = room;
   const subdomains = samples.map(({ subdomain }) => subdomain);
@@ -24,9 +26,14 @@ export async function branchingLesson(
   const { clear, backward } = tape.differentiate();
   const storage = new Storage(lanes, tape.cells, weights);
 
-  const most = Math.max(...samples.map(({ candidates }) => candidates.length / 2));
+  const ranked = samples.map(({ candidates }) => {
+    const starts = Array.from({ length: candidates.length / 3 }, (_, index) => 3 * index);
+    const worths = MERITS[merit](starts.map((at) => [candidates[at + 1], candidates[at + 2]]));
+    return starts.map((at, index) => ({ unit: candidates[at], worth: worths[index] }));
+  });
+  const most = Math.max(...ranked.map(({ length }) => length));
   const table = new Float32Array(2 * LANES * most).fill(-1);
-  samples.forEach(({ candidates }, lane) => table.set(candidates, 2 * most * lane));
+  ranked.forEach((all, lane) => table.set(all.flatMap(({ unit, worth }) => [unit, worth]), 2 * most * lane));
   const losses = lanes.rows(most);
   const loss = storage.record('rank-loss', most, {
     slots: LANES,
@@ -44,13 +51,10 @@ export async function branchingLesson(
     (bytes) => new Float32Array(bytes),
   );
 
-  return samples.map(({ candidates }, lane) => {
-    const all = Array.from({ length: candidates.length / 2 }, (_, at) => ({
-      score: scored[candidates[2 * at] * LANES + lane],
-      improvement: candidates[2 * at + 1],
-    }));
-    const chosen = all.reduce((best, one) => (one.score > best.score ? one : best));
-    const share = chosen.improvement / Math.max(...all.map(({ improvement }) => improvement));
+  return ranked.map((all, lane) => {
+    const scoreOf = ({ unit }: { unit: number }): number => scored[unit * LANES + lane];
+    const chosen = all.reduce((best, one) => (scoreOf(one) > scoreOf(best) ? one : best));
+    const share = chosen.worth / Math.max(...all.map(({ worth }) => worth));
     const own = terms.subarray(lane * most, (lane + 1) * most).reduce((sum, term) => sum + term, 0);
     return { loss: own, matches: share >= NEARLY_BEST, share };
   });

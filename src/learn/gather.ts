@@ -4,6 +4,7 @@ import { LANES } from '../bounds/layout.js';
 import type { LoadedStrategy } from '../gnn/selection.js';
 import type { Random } from '../learning/random.js';
 import { bestOf, Examiner, type ExaminerPlan } from '../search/examiner.js';
+import { improvementOf } from '../search/merit.js';
 import { lowerOf, Rounds } from '../search/rounds.js';
 import { searchPlan } from '../search/strategy.js';
 import { childOf } from '../search/subdomain.js';
@@ -50,8 +51,8 @@ export function branchingSamples(gathering: Gathering, shortlist: Shortlist): Pr
       });
       (await examiner.tryOut(asked)).forEach((trials, at) => {
         const { subdomain, primals } = parents[at];
-        const candidates = Float32Array.from(trials.flatMap(({ split, improvement }) => [split.unit!, improvement]));
-        if (trials.some(({ improvement }) => improvement !== trials[0].improvement))
+        const candidates = Float32Array.from(trials.flatMap(({ split, gains }) => [split.unit!, ...gains]));
+        if (new Set(trials.map(({ gains }) => improvementOf(gains))).size > 1)
           samples.push({ subdomain, primals, candidates });
         for (const child of bestOf(trials).children) walk.add(child.subdomain, child.outcome);
       });

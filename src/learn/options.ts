@@ -1,6 +1,7 @@
 import type { Source } from '../formats/source.js';
 import { MAX_ROUNDS, MAX_STEPS, MAX_WIDTH, type Architecture, type Role } from '../gnn/model.js';
 import { checkDeviceOptions, MAX_ITERATIONS, OptionCheck, type DeviceOptions } from '../options.js';
+import { MERITS, type Merit } from '../search/merit.js';
 import { STRONG } from '../search/strategy.js';
 import type { Shortlist } from '../search/unit-choice.js';
 
@@ -30,6 +31,8 @@ export interface LearnOptions extends DeviceOptions {
   readonly gnn?: Source;
   /** For branching: how many favourites strong branching tries; the random candidates follow in proportion. 20 by default. */
   readonly candidates?: number;
+  /** For branching: what splits are ranked by. `saving` by default; `improvement` is the paper's. */
+  readonly merit?: Merit;
 
   /** For bounding: the steps on each subdomain. 10 by default. */
   readonly steps?: number;
@@ -42,9 +45,9 @@ export interface LearnOptions extends DeviceOptions {
 /** Means over samples. */
 export interface Scores {
   readonly loss: number;
-  /** Branching: how often the choice has 90% of the best candidate's improvement. Bounding: how often it reaches its rival. */
+  /** Branching: how often the choice has 90% of the best candidate's merit. Bounding: how often it reaches its rival. */
   readonly accuracy: number;
-  /** Branching: the choice's improvement over the best one's. Bounding: 1 where it ends level with its rival. */
+  /** Branching: the choice's merit over the best one's. Bounding: 1 where it ends level with its rival. */
   readonly share: number;
 }
 
@@ -70,6 +73,7 @@ export interface LearnProgress {
 export interface Schedule {
   readonly samples: number;
   readonly shortlist: Shortlist;
+  readonly merit: Merit;
   readonly aggregations: number;
   readonly epochs: number;
   readonly learningRate: number;
@@ -81,7 +85,7 @@ const DEFAULTS = {
   bounding: { width: 4, samples: 16, aggregations: 3, epochs: 3, learningRate: 0.004 },
 } as const;
 const ONLY_FOR = {
-  branching: ['bounding', 'iterations', 'gnn', 'candidates'],
+  branching: ['bounding', 'iterations', 'gnn', 'candidates', 'merit'],
   bounding: ['steps', 'means', 'aggregations'],
 } as const;
 const STEPS = 10;
@@ -105,6 +109,7 @@ export function checkLearnOptions(role: Role, options: LearnOptions): void {
     .oneOf('bounding', ['beta', 'supergradient', 'gnn'])
     .wholeNumber('iterations', 1, MAX_ITERATIONS)
     .wholeNumber('candidates', 2, 200)
+    .oneOf('merit', Object.keys(MERITS))
     .wholeNumber('steps', 1, MAX_STEPS)
     .oneOf('means', [true, false])
     .wholeNumber('aggregations', 1, 100);
@@ -127,5 +132,5 @@ export function scheduleFor(role: Role, options: LearnOptions): Schedule {
   const { samples = usual.samples, aggregations = usual.aggregations, epochs = usual.epochs } = options;
   const { candidates: favourites = STRONG.favourites, learningRate = usual.learningRate, seed = 0 } = options;
   const coverage = STRONG.coverage * Math.min(1, favourites / STRONG.favourites) ** 2;
-  return { samples, shortlist: { favourites, coverage }, aggregations, epochs, learningRate, seed };
+  return { samples, shortlist: { favourites, coverage }, merit: options.merit ?? 'saving', aggregations, epochs, learningRate, seed };
 }

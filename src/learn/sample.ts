@@ -5,7 +5,7 @@ import type { Subdomain } from '../search/subdomain.js';
 export interface BranchingSample {
   readonly subdomain: Subdomain;
   readonly primals: Float32Array;
-  /** Each candidate's unit and improvement in turn. */
+  /** Each candidate's unit and its children's two gains, in turn. */
   readonly candidates: Float32Array;
 }
 

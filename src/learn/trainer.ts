@@ -3,6 +3,7 @@ import type { Scheduler } from '../../runtime/scheduler.js';
 import type { Model } from '../gnn/model.js';
 import { GRADIENT_SHARES } from '../gnn/storage.js';
 import { Optimiser } from '../learning/optimiser.js';
+import type { Merit } from '../search/merit.js';
 import { boundingLesson } from './bounding-lesson.js';
 import { branchingLesson } from './branching-lesson.js';
 import type { Block } from './collection.js';
@@ -23,6 +24,7 @@ export class Trainer {
     private readonly scheduler: Scheduler,
     workspace: Workspace,
     private readonly model: Model,
+    private readonly merit: Merit,
   ) {
     const options = { ...OPTIMISERS[model.architecture.role], copies: GRADIENT_SHARES };
     this.optimiser = new Optimiser(scheduler.device, workspace, model.parameters, options);
@@ -59,7 +61,7 @@ export class Trainer {
       try {
         return await (architecture.role === 'bounding'
           ? boundingLesson(room, architecture, samples as BoundingSample[])
-          : branchingLesson(room, architecture, samples as BranchingSample[]));
+          : branchingLesson(room, architecture, samples as BranchingSample[], this.merit));
       } finally {
         workspace.dispose();
       }

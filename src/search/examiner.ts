@@ -1,6 +1,7 @@
 import type { Scheduler } from '../../runtime/scheduler.js';
 import type { DeviceNetwork } from '../bounds/device-network.js';
 import type { Decision, Split } from './branching.js';
+import { improvementOf, savingsOf, type Gains } from './merit.js';
 import type { RoundPlan } from './round.js';
 import { lowerOf, Rounds, type Outcome } from './rounds.js';
 import { childOf, type Subdomain } from './subdomain.js';
@@ -8,7 +9,7 @@ import { childOf, type Subdomain } from './subdomain.js';
 /** A slower way to choose splits, which is asked only about subdomains that a round has left open. */
 export interface Adviser {
   /** `bounded` is how many subdomains this search has bounded so far. */
-  wanted(subdomain: Subdomain, bounded: number): boolean;
+  wanted(open: Open, bounded: number): boolean;
   /** A round without iterations. It is made when the first subdomain wants advice. */
   plan(): Promise<RoundPlan>;
 }
@@ -45,8 +46,7 @@ export interface Open {
 export interface Trial {
   readonly split: Split;
   readonly children: readonly { readonly subdomain: Subdomain; readonly outcome: Outcome }[];
-  /** The part of the parent's distance from a proof that the children close, on average. */
-  readonly improvement: number;
+  readonly gains: Gains;
 }
 
 /** The device's side of a search: it bounds subdomains, gets advice on their splits, and tries splits out. */
@@ -91,7 +91,7 @@ export class Examiner {
   /** Replaces the splits of the subdomains that want advice. Each comes with the outcome of its own round. */
   async advise(open: readonly (Open & { readonly outcome: Outcome })[]): Promise<Open[]> {
     const { adviser } = this.plan;
-    const asking = open.filter(({ subdomain, decision }) => decision.split && adviser?.wanted(subdomain, this.bounded));
+    const asking = open.filter((one) => one.decision.split && adviser?.wanted(one, this.bounded));
     if (!adviser || asking.length === 0) return [...open];
     this.advice ??= new Rounds(this.scheduler, this.weights, await adviser.plan(), true);
     const outcomes = await this.advice.run(
@@ -117,11 +117,11 @@ export class Examiner {
     );
     const others = await this.tryAll(
       parents,
-      parents.map((parent, at) => (firsts[at][0].improvement < enough ? candidatesOf(parent).slice(1) : [])),
+      parents.map((parent, at) => (improvementOf(firsts[at][0].gains) < enough ? candidatesOf(parent).slice(1) : [])),
     );
     return firsts.map(([first], at) => {
       if (adviser && others[at].length > 0) this.tally.challenged++;
-      if (adviser && others[at].some(({ improvement }) => improvement > first.improvement)) this.tally.overruled++;
+      if (adviser && bestOf([first, ...others[at]]) !== first) this.tally.overruled++;
       return [first, ...others[at]];
     });
   }
@@ -140,8 +140,10 @@ export class Examiner {
     return parents.map(({ subdomain: { bound } }, at) =>
       splits[at].map((split) => {
         const children = [next++, next++].map((index) => ({ subdomain: waiting[index], outcome: outcomes[index] }));
-        const gains = children.map(({ outcome }) => Math.min(Math.max(lowerOf(outcome), bound), 0) - bound);
-        return { split, children, improvement: bound < 0 ? (gains[0] + gains[1]) / (-2 * bound) : 0 };
+        const [first, second] = children.map(({ outcome }) =>
+          lowerOf(outcome) > bound ? 1 - Math.min(lowerOf(outcome), 0) / (bound || -1) : 0,
+        );
+        return { split, children, gains: [first, second] };
       }),
     );
   }
@@ -149,7 +151,8 @@ export class Examiner {
 
 /** The earliest of the best. */
 export function bestOf(trials: readonly Trial[]): Trial {
-  return trials.reduce((best, trial) => (trial.improvement > best.improvement ? trial : best));
+  const savings = savingsOf(trials.map(({ gains }) => gains));
+  return trials[Math.max(0, savings.indexOf(Math.max(...savings)))];
 }
 
 function isDoubtful({ bound }: Subdomain, outcome: Outcome): boolean {

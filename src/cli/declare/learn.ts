@@ -1,5 +1,6 @@
 import { Option, type Command } from 'commander';
 import type { Role } from '../../gnn/model.js';
+import { MERITS } from '../../search/merit.js';
 import type { LearnFlags } from '../learn.js';
 import { fraction, number } from '../numbers.js';
 import { NETWORK, onDevice } from './shared.js';
@@ -28,7 +29,8 @@ export function declareLearning(program: Command): void {
     .addOption(bounding.choices(['beta', 'supergradient', 'gnn']))
     .option('--iterations <count>', "that method's steps on each subdomain", number)
     .option('--gnn <file>', 'the bounding GNN, if not the shipped one')
-    .option('--candidates <count>', 'the favourites that strong branching tries (default: 20)', number);
+    .option('--candidates <count>', 'the favourites that strong branching tries (default: 20)', number)
+    .addOption(new Option('--merit <name>', 'what splits are ranked by (default: saving)').choices(Object.keys(MERITS)));
 
   forRole('bounding', 'learn to ascend the Planet dual', { width: 4, samples: 16, epochs: 3 })
     .option('--steps <count>', 'on each subdomain (default: 10)', number)
