@@ -47,7 +47,7 @@ export interface SampleResult {
   readonly predicted: number;
   /** `attacked`: PGD changed the class. `counterexample`: branch-and-bound did, where PGD had not. */
   readonly status: 'misclassified' | Outcome['status'];
-  /** The method's lower bound on the label's lead over the other classes, if it gave one. */
+  /** The method's lower bound on the label's lead over the other classes, before any final softmax, if it gave one. */
   readonly margin?: number;
   /** With `radius`; a sample is then `certified` if this is positive. */
   readonly radius?: number;

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { Scheduler } from '../runtime/scheduler.js';
 import { OutOfRange } from './bounds/rounding.js';
 import { openDevice } from './devices.js';
@@ -145,8 +146,8 @@ function encode(
   if (tokens.length > length)
     throw fail(`the sentence has ${tokens.length} tokens, but the network takes ${length}; set a limit on the words`);
   while (tokens.length < length) tokens.push(special(vocabulary.required('padding', 'filling up a short sentence')));
-  if (options.radius && open.length === 0)
-    throw fail('the sentence has no word at any of the positions, so it has no radius');
+  if (options.synonyms === undefined && open.length === 0)
+    throw fail('the sentence has no word at any of the positions, so nothing would be perturbed');
   return { tokens, choices: choicesOf(open, options.words ?? 'all') };
 }
 
@@ -185,10 +186,23 @@ async function judge(
         : radius
           ? threat.radius(guess, norm)
           : threat.withinBalls(eps!, norm);
-    return { predicted, ...(await finding) };
+    const found = await finding;
+    const isVoid = synonyms !== undefined && found.status === 'certified' && changesGraph(model, tokens, choices);
+    return { predicted, ...(isVoid ? { status: 'undecided' } : found) };
   } finally {
     certifier.dispose();
   }
+}
+
+/** Whether a substitute changes what else the network computes from the ids, such as a mask. No bound covers that. */
+function changesGraph(model: TextModel, tokens: Encoded['tokens'], choices: Encoded['choices']): boolean {
+  const ids = tokens.map(([[id]]) => id);
+  const { nodes } = model.graphFor(ids);
+  return [...new Set(choices.flat())].some((position) =>
+    [...tokens[position].keys()]
+      .slice(1)
+      .some((id) => !isDeepStrictEqual(model.graphFor(ids.with(position, id)).nodes, nodes)),
+  );
 }
 
 /** A network with products but no attention is taken to be recurrent. */

@@ -33,7 +33,12 @@ export async function branchingLesson(
   });
   const most = Math.max(...ranked.map(({ length }) => length));
   const table = new Float32Array(2 * LANES * most).fill(-1);
-  ranked.forEach((all, lane) => table.set(all.flatMap(({ unit, worth }) => [unit, worth]), 2 * most * lane));
+  ranked.forEach((all, lane) =>
+    table.set(
+      all.flatMap(({ unit, worth }) => [unit, worth]),
+      2 * most * lane,
+    ),
+  );
   const losses = lanes.rows(most);
   const loss = storage.record('rank-loss', most, {
     slots: LANES,

@@ -65,7 +65,7 @@ export function branchingSamples(gathering: Gathering, shortlist: Shortlist): Pr
 export function boundingSamples(gathering: Gathering, rivalSteps: number): Promise<BoundingSample[]> {
   const { scheduler, opened, strategy, samples, random } = gathering;
   const { root, goals } = opened;
-  return walking(gathering, searchPlan(root, goals, 'fsb', strategy), async (walk) => {
+  return walking(gathering, searchPlan(root, goals, 'fsb', { ...strategy, branching: 'fsb' }), async (walk) => {
     const visited = await walk.start(goals);
     for (
       let parents;

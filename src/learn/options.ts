@@ -132,5 +132,13 @@ export function scheduleFor(role: Role, options: LearnOptions): Schedule {
   const { samples = usual.samples, aggregations = usual.aggregations, epochs = usual.epochs } = options;
   const { candidates: favourites = STRONG.favourites, learningRate = usual.learningRate, seed = 0 } = options;
   const coverage = STRONG.coverage * Math.min(1, favourites / STRONG.favourites) ** 2;
-  return { samples, shortlist: { favourites, coverage }, merit: options.merit ?? 'saving', aggregations, epochs, learningRate, seed };
+  return {
+    samples,
+    shortlist: { favourites, coverage },
+    merit: options.merit ?? 'saving',
+    aggregations,
+    epochs,
+    learningRate,
+    seed,
+  };
 }

@@ -1,7 +1,7 @@
 import type { Scheduler } from '../../runtime/scheduler.js';
 import type { DeviceNetwork } from '../bounds/device-network.js';
 import type { Decision, Split } from './branching.js';
-import { improvementOf, savingsOf, type Gains } from './merit.js';
+import { gainsOf, improvementOf, savingsOf, type Gains } from './merit.js';
 import type { RoundPlan } from './round.js';
 import { lowerOf, Rounds, type Outcome } from './rounds.js';
 import { childOf, type Subdomain } from './subdomain.js';
@@ -140,10 +140,14 @@ export class Examiner {
     return parents.map(({ subdomain: { bound } }, at) =>
       splits[at].map((split) => {
         const children = [next++, next++].map((index) => ({ subdomain: waiting[index], outcome: outcomes[index] }));
-        const [first, second] = children.map(({ outcome }) =>
-          lowerOf(outcome) > bound ? 1 - Math.min(lowerOf(outcome), 0) / (bound || -1) : 0,
-        );
-        return { split, children, gains: [first, second] };
+        return {
+          split,
+          children,
+          gains: gainsOf(
+            bound,
+            children.map(({ outcome }) => lowerOf(outcome)),
+          ),
+        };
       }),
     );
   }

@@ -1,6 +1,11 @@
 /** For each child of a split: the part of its parent's distance from a proof that it closes, from 0 to 1. */
 export type Gains = readonly [number, number];
 
+export function gainsOf(parent: number, children: readonly number[]): Gains {
+  const [first, second] = children.map((child) => (child > parent ? 1 - Math.min(child, 0) / (parent || -1) : 0));
+  return [first, second];
+}
+
 /** The paper's relative improvement. */
 export const improvementOf = ([first, second]: Gains): number => (first + second) / 2;
 

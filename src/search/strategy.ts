@@ -6,6 +6,7 @@ import { learnedChoice } from '../gnn/learned-choice.js';
 import type { LoadedStrategy } from '../gnn/selection.js';
 import { shippedBranching } from '../gnn/shipped.js';
 import type { LayeredNetwork } from '../graph/layers.js';
+import { always, FAIL_SAFE_BELOW, whereItPays } from './advice.js';
 import type { SearchPlan } from './branch-and-bound.js';
 import type { DescentPlan } from './descent.js';
 import { inputBranching } from './input-branching.js';
@@ -19,8 +20,6 @@ import type { Shortlist } from './unit-choice.js';
 const MAX_SPLIT_INPUTS = 16;
 const FSB_TRIALS = 3;
 export const STRONG: Shortlist = { favourites: 20, coverage: 0.05 };
-/** A split of the GNN's that closes less than this part of the distance from a proof is compared with BaBSR's. */
-const FAIL_SAFE_BELOW = 0.2;
 
 /** For the bounds on hidden neurons at the root, each of which has its own slopes. */
 export const ROOT_ASCENT: Ascent = { iterations: 8, alphaRate: 0.5, betaRate: 0, gammaRate: 0, finalRate: 0.2 };
@@ -100,16 +99,14 @@ export function searchPlan(
   const rule =
     branching === 'input' ? inputBranching(root) : unitBranching(root, { ...settings, rule: rules[branching] });
 
-  const advice = async (failSafe: boolean): Promise<RoundPlan> => {
+  const failSafe = branching === 'gnn';
+  const advice = async (): Promise<RoundPlan> => {
     const chooser = learnedChoice(network, models?.branching ?? (await shippedBranching(planet)), failSafe);
     const learned = unitBranching(root, { ...settings, rule: chooser, advises: true });
     return { rule: learned, ascent: { ...ascent, iterations: 0 }, planet };
   };
-  const hack = strategy as any;
-  const adviser =
-    branching === 'gnn' || hack.wanted
-      ? { wanted: hack.wanted ?? (() => true), plan: () => advice(hack.failSafe ?? !hack.wanted) }
-      : undefined;
+  const mayAsk = strategy.branching === undefined && trials > 0 && settings.hasPrimals && !network.hasCurves;
+  const adviser = failSafe || mayAsk ? { wanted: failSafe ? always : whereItPays, plan: advice } : undefined;
   const common = { rule, planet, probe: PROBE, readsPrimals: adviser !== undefined };
   return {
     ...common,

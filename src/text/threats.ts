@@ -6,7 +6,7 @@ import type { SentenceCertifier } from './sentence.js';
 export interface Finding {
   /** `attacked`: the attack changed the class. */
   readonly status: 'certified' | 'attacked' | 'undecided';
-  /** The method's lower bound on the label's lead over the other classes, if it gave one. */
+  /** The method's lower bound on the label's lead over the other classes, before any final softmax, if it gave one. */
   readonly margin?: number;
   /** With `radius`: the least over the choices of words, which is the sentence's certified radius, and their mean. */
   readonly radius?: number;

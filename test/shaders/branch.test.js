@@ -1,5 +1,5 @@
 import t from 'tap';
-import { CAP, LANES, QUADS } from '../../dist/src/bounds/layout.js';
+import { LANES, QUADS } from '../../dist/src/bounds/layout.js';
 import { Pass } from '../../dist/src/bounds/pass.js';
 import { recordCurveScores } from '../../dist/src/search/curve-scores.js';
 import { unitBranching } from '../../dist/src/search/unit-branching.js';
@@ -206,11 +206,11 @@ testFolder(t, 'branch', {
       const results = await device.run([...pass.bound(), ...rule.after.flat()], rig.groups, rule.reads(rig.groups));
       const found = rig.eachLane((lane) => {
         const { split } = rule.decide([new Float32Array(results[0])], lane, 0);
-        return split ? [split.unit, ...split.childBounds] : [-1, 0, 0];
+        return split ? [split.unit, ...(split.childBounds ?? [])] : [-1];
       });
       const wanted = rig.eachLane((lane, box) => {
         const [best] = candidatesOf(network, box, states[lane], trials || 1).sort((a, b) => b.merit - a.merit);
-        return best ? [best.unit, ...(trials ? best.bounds : [-CAP, -CAP])] : [-1, 0, 0];
+        return best ? [best.unit, ...(trials ? best.bounds : [])] : [-1];
       });
       assertNear(t, found, wanted, `${trials} trials of ${network.units} units`, 1e-3);
       t.ok(found.slice(LANES).some(([unit]) => unit >= 0));

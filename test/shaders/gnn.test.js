@@ -128,7 +128,10 @@ testFolder(t, 'gnn', {
   'the hinge-rank loss and its gradient': (t, device) =>
     withSubdomains(device, 5, false, async (setting) => {
       const { box, cases } = setting;
-      const samples = cases.map((one) => ({ ...one, candidates: Float32Array.from(one.ranked.flatMap(([unit, gain]) => [unit, gain, gain])) }));
+      const samples = cases.map((one) => ({
+        ...one,
+        candidates: Float32Array.from(one.ranked.flatMap(([unit, gain]) => [unit, gain, gain])),
+      }));
       const losses = (model) =>
         cases.map(({ state, ranked }) => rankLoss(branchingScores(model, network, box, state), ranked));
       const lesson = (room) => branchingLesson(room, BRANCHING.architecture, samples, 'improvement');

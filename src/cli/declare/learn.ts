@@ -30,7 +30,9 @@ export function declareLearning(program: Command): void {
     .option('--iterations <count>', "that method's steps on each subdomain", number)
     .option('--gnn <file>', 'the bounding GNN, if not the shipped one')
     .option('--candidates <count>', 'the favourites that strong branching tries (default: 20)', number)
-    .addOption(new Option('--merit <name>', 'what splits are ranked by (default: saving)').choices(Object.keys(MERITS)));
+    .addOption(
+      new Option('--merit <name>', 'what splits are ranked by (default: saving)').choices(Object.keys(MERITS)),
+    );
 
   forRole('bounding', 'learn to ascend the Planet dual', { width: 4, samples: 16, epochs: 3 })
     .option('--steps <count>', 'on each subdomain (default: 10)', number)
