@@ -2,7 +2,7 @@ import type { Device } from '../runtime/device.js';
 import { Scheduler } from '../runtime/scheduler.js';
 import { openDevice } from './devices.js';
 import { InputError } from './errors.js';
-import { AtomicFile } from './formats/atomic-file.js';
+import { checkWritable } from './formats/atomic-file.js';
 import type { Source } from './formats/source.js';
 import { ROLES, type Model, type Role } from './gnn/model.js';
 import { loadStrategy, type LoadedStrategy } from './gnn/selection.js';
@@ -52,8 +52,7 @@ export async function learn(
   if (!Array.isArray(properties) || properties.length === 0)
     throw new InputError('give a list of one or more properties');
   checkLearnOptions(role, options ?? {});
-  // A bad path is reported before the time is spent.
-  new AtomicFile(options.out).discard();
+  checkWritable(options.out);
   const first = await firstModel(role, options);
   const strategy = await strategyFor(role, options);
   const subjects = await readSubjects(network, properties, options.signal);

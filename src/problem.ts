@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { InputError } from './errors.js';
 import { readOnnx } from './formats/onnx/read.js';
-import { loadFile, type Source } from './formats/source.js';
+import { isSource, loadFile, type Source } from './formats/source.js';
 import { readQuery } from './formats/vnnlib/commands.js';
-import { graphFor, isSource, type Networks } from './formats/vnnlib/models.js';
+import { graphFor, type Networks } from './formats/vnnlib/models.js';
 import { isVersion2, readNetworks } from './formats/vnnlib/networks.js';
 import { loadVnnlib, propertyOf } from './formats/vnnlib/read.js';
 import { readTensorQuery, type TensorQuery } from './formats/vnnlib/tensor-query.js';

@@ -1,4 +1,3 @@
-import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { Scheduler } from '../runtime/scheduler.js';
@@ -6,7 +5,7 @@ import { OutOfRange } from './bounds/rounding.js';
 import { openDevice } from './devices.js';
 import { InputError } from './errors.js';
 import { readTextModel, type TextModel } from './formats/onnx/text-model.js';
-import type { Source } from './formats/source.js';
+import { isFolder, type Source } from './formats/source.js';
 import { readSentences, type Sentence } from './formats/text-data/sentences.js';
 import { readSynonyms } from './formats/text-data/synonyms.js';
 import { Vocabulary } from './formats/text-data/vocabulary.js';
@@ -213,12 +212,3 @@ function formMethodFor(method: TextMethod, graph: Graph): FormMethod {
 
 const hasAttention = ({ nodes, output }: Graph): boolean =>
   nodes.some(({ kind }, index) => kind === 'softmax' && index !== output);
-
-function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    // Reading it as a file gives the reason.
-    return false;
-  }
-}

@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { InputError } from '../errors.js';
-import { AtomicFile } from '../formats/atomic-file.js';
+import { writeWhole } from '../formats/atomic-file.js';
 import { describeFileError } from '../formats/source.js';
 import type { AssignedTensor } from '../formats/vnnlib/result.js';
 import { serialiseTensor } from '../formats/vnnlib/serialise.js';
@@ -20,12 +20,6 @@ export function writeAssignments(folder: string, tensors: readonly AssignedTenso
   const paths = tensors.map(({ name }) => join(folder, `${name}.pb`));
   refuseOverwrite(kept, paths);
   tensors.forEach((tensor, index) => {
-    const file = new AtomicFile(paths[index]);
-    try {
-      file.write(serialiseTensor(tensor));
-      file.commit();
-    } finally {
-      file.discard();
-    }
+    writeWhole(paths[index], serialiseTensor(tensor));
   });
 }

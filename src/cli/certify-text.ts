@@ -3,6 +3,7 @@ import { SingleBar } from 'cli-progress';
 import { stringify } from 'csv-stringify/sync';
 import { InputError } from '../errors.js';
 import { AtomicFile } from '../formats/atomic-file.js';
+import { asSpreadsheetText } from '../formats/spreadsheet.js';
 import { elementType } from '../formats/onnx/element-types.js';
 import { decodeFile } from '../formats/onnx/read.js';
 import { signatureOf } from '../formats/onnx/signature.js';
@@ -59,16 +60,13 @@ export async function certifyTextCommand(network: string, flags: TextFlags): Pro
           : ['margin', 'substitution'];
       const columns = ['index', 'sentence', 'label', 'predicted', 'status', ...findings];
       const rows = samples.map((sample) => ({ ...sample, substitution: sample.substitution?.join(' ') }));
-      file?.write(stringify(rows, { header: true, columns, cast: { string: asText } }));
+      file?.write(stringify(rows, { header: true, columns, cast: { string: asSpreadsheetText } }));
       file?.commit();
     } finally {
       file?.discard();
     }
   });
 }
-
-/** A spreadsheet would take a sentence such as `-- and so on` for a formula. */
-const asText = (value: string): string => value.replace(/^[=+\-@]/, "'$&");
 
 function describe(result: TextResult): string[] {
   const { total, correct, certified, unattacked, meanRadius, meanChoiceRadius, cls, seconds, deviceName } = result;

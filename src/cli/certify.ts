@@ -2,6 +2,7 @@ import { SingleBar } from 'cli-progress';
 import { stringify } from 'csv-stringify/sync';
 import { certify, type CertifyOptions, type CertifyResult } from '../certify.js';
 import { AtomicFile } from '../formats/atomic-file.js';
+import { asSpreadsheetText } from '../formats/spreadsheet.js';
 import { interruptible } from './interrupt.js';
 import { refuseOverwrite } from './overwrite.js';
 import { print, table, type Flags } from './print.js';
@@ -29,17 +30,12 @@ export async function certifyCommand(network: string, flags: CertifyFlags): Prom
       const { samples, ...totals } = result;
       print(flags, totals, describe(result));
       const columns = ['index', 'name', 'label', 'predicted', 'status', flags.radius ? 'radius' : 'margin'];
-      file?.write(stringify([...samples], { header: true, columns, cast: { string: asText } }));
+      file?.write(stringify([...samples], { header: true, columns, cast: { string: asSpreadsheetText } }));
       file?.commit();
     } finally {
       file?.discard();
     }
   });
-}
-
-/** A spreadsheet would take a name such as `=1+1` for a formula. */
-function asText(value: string): string {
-  return /^[=+\-@\t\r]/.test(value) ? `'${value}` : value;
 }
 
 function describe(result: CertifyResult): string[] {

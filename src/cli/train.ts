@@ -1,6 +1,6 @@
 import { SingleBar } from 'cli-progress';
 import { stringify } from 'csv-stringify/sync';
-import { AtomicFile } from '../formats/atomic-file.js';
+import { checkWritable, writeWhole } from '../formats/atomic-file.js';
 import { train, type EpochLog, type TrainOptions, type TrainProgress, type TrainResult } from '../train.js';
 import { interruptible } from './interrupt.js';
 import { refuseOverwrite } from './overwrite.js';
@@ -20,8 +20,7 @@ const LOG_COLUMNS = [
 export async function trainCommand(network: string, flags: TrainFlags): Promise<void> {
   const { data, labels, out, log, checkpoint } = flags;
   refuseOverwrite([network, data, ...(labels === undefined ? [] : [labels])], [out, log, checkpoint]);
-  // A path that cannot be written must fail now, not after hours. Nothing stays open, for a kill to leave behind.
-  for (const path of [out, log]) if (path !== undefined) new AtomicFile(path).discard();
+  for (const path of [out, log]) if (path !== undefined) checkWritable(path);
   await interruptible(async (signal) => {
     const reporter = new Reporter(log);
     const onProgress = (progress: TrainProgress): void => reporter.update(progress);
@@ -30,16 +29,6 @@ export async function trainCommand(network: string, flags: TrainFlags): Promise<
     writeWhole(out, onnx);
     print(flags, summary, describe(result, out));
   });
-}
-
-function writeWhole(path: string, content: Uint8Array | string): void {
-  const file = new AtomicFile(path);
-  try {
-    file.write(content);
-    file.commit();
-  } finally {
-    file.discard();
-  }
 }
 
 /** On standard error: a bar on a terminal, and elsewhere a line for each epoch. It also keeps the log file current. */

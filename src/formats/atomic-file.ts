@@ -61,3 +61,18 @@ export class AtomicFile {
     }
   }
 }
+
+export function writeWhole(path: string, content: Uint8Array | string): void {
+  const file = new AtomicFile(path);
+  try {
+    file.write(content);
+    file.commit();
+  } finally {
+    file.discard();
+  }
+}
+
+/** For a file that is written after hours of work. Nothing stays open, for a kill to leave behind. */
+export function checkWritable(path: string): void {
+  new AtomicFile(path).discard();
+}

@@ -1,9 +1,12 @@
+import { statSync } from 'node:fs';
 import { readFile, stat } from 'node:fs/promises';
 import { InputError } from '../errors.js';
 import { gunzip } from './gunzip.js';
 
 /** A path, or a file's content. Either may be gzipped. */
 export type Source = string | Uint8Array;
+
+export const isSource = (value: unknown): value is Source => typeof value === 'string' || value instanceof Uint8Array;
 
 export interface LoadedFile {
   /** For messages: the path, or what the content was given as. */
@@ -25,6 +28,15 @@ const FILE_PROBLEMS: Readonly<Record<string, string>> = {
   EDQUOT: 'the disk quota is used up',
   EFBIG: 'the file is larger than the system allows',
 };
+
+/** False for a path that cannot be looked at: reading it as a file gives the reason. */
+export function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
 
 export function describeFileError(error: unknown): string {
   const { code, message } = error as NodeJS.ErrnoException;

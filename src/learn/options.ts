@@ -1,4 +1,4 @@
-import type { Source } from '../formats/source.js';
+import { isSource, type Source } from '../formats/source.js';
 import { MAX_ROUNDS, MAX_STEPS, MAX_WIDTH, type Architecture, type Role } from '../gnn/model.js';
 import { checkDeviceOptions, MAX_ITERATIONS, OptionCheck, type DeviceOptions } from '../options.js';
 import { MERITS, type Merit } from '../search/merit.js';
@@ -94,7 +94,6 @@ const FIRST_STEP = 0.5;
 export function checkLearnOptions(role: Role, options: LearnOptions): void {
   checkDeviceOptions(options);
   const isPath = (value: unknown): boolean => typeof value === 'string' && value !== '';
-  const isSource = (value: unknown): boolean => isPath(value) || value instanceof Uint8Array;
   const check = new OptionCheck({ ...options, out: options.out ?? '' })
     .that('out', 'a path', isPath)
     .that('checkpoint', 'a path', isPath)

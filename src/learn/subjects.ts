@@ -1,8 +1,8 @@
 // The properties that a GNN learns from.
-import { readdirSync, statSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { InputError } from '../errors.js';
-import { loadFile, type Source } from '../formats/source.js';
+import { isFolder, loadFile, type Source } from '../formats/source.js';
 import { fingerprintOf, readNetwork, readProblem, type Problem } from '../problem.js';
 import { digestOf } from './folder.js';
 
@@ -47,12 +47,4 @@ export async function readSubjects(
     subjects.set(digest, { name, problem, digest });
   }
   return [...subjects.values()];
-}
-
-function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
 }

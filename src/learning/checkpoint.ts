@@ -1,6 +1,6 @@
 // Tensors and a JSON record in one safetensors file that says what it is.
 import { InputError } from '../errors.js';
-import { AtomicFile } from '../formats/atomic-file.js';
+import { writeWhole } from '../formats/atomic-file.js';
 import { decodeSafetensors, encodeSafetensors, type NamedTensor } from '../formats/safetensors.js';
 import { loadFile, type Source } from '../formats/source.js';
 
@@ -45,13 +45,7 @@ export function encodeCheckpoint({ kind, version }: CheckpointFormat, checkpoint
 
 /** The file appears whole or not at all, so a kill leaves the previous checkpoint. */
 export function saveCheckpoint(path: string, format: CheckpointFormat, checkpoint: Checkpoint<unknown>): void {
-  const file = new AtomicFile(path);
-  try {
-    file.write(encodeCheckpoint(format, checkpoint));
-    file.commit();
-  } finally {
-    file.discard();
-  }
+  writeWhole(path, encodeCheckpoint(format, checkpoint));
 }
 
 export async function loadCheckpoint<Details>(

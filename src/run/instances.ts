@@ -7,7 +7,7 @@ import { Table, type Row } from '../formats/data/csv-table.js';
 import { loadFile } from '../formats/source.js';
 import { quote } from '../formats/text.js';
 import { parseNetworkFiles, type NetworkFiles } from './networks.js';
-import { fromSpreadsheetText } from './spreadsheet.js';
+import { fromSpreadsheetText } from '../formats/spreadsheet.js';
 
 export interface Instance {
   /** As a spreadsheet counts. */

@@ -7,7 +7,7 @@ import { Table } from '../formats/data/csv-table.js';
 import { describeFileError, type LoadedFile } from '../formats/source.js';
 import { quote } from '../formats/text.js';
 import type { Verdict } from '../verify.js';
-import { asSpreadsheetText, fromSpreadsheetText } from './spreadsheet.js';
+import { asSpreadsheetText, fromSpreadsheetText } from '../formats/spreadsheet.js';
 
 export interface ResultRow {
   readonly category: string;

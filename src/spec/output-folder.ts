@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../errors.js';
-import { AtomicFile } from '../formats/atomic-file.js';
+import { writeWhole } from '../formats/atomic-file.js';
 import { describeFileError } from '../formats/source.js';
 
 /** A folder whose files appear whole, and in which nothing is changed without `force`. */
@@ -38,13 +38,7 @@ export class OutputFolder {
 
   write(name: string, content: string): void {
     this.claim(name, () => content);
-    const file = new AtomicFile(this.pathOf(name));
-    try {
-      file.write(content);
-      file.commit();
-    } finally {
-      file.discard();
-    }
+    writeWhole(this.pathOf(name), content);
   }
 }
 

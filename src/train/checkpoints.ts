@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import type { Dataset } from '../data/dataset.js';
 import { InputError } from '../errors.js';
-import { AtomicFile } from '../formats/atomic-file.js';
+import { checkWritable } from '../formats/atomic-file.js';
 import { loadCheckpoint, saveCheckpoint } from '../learning/checkpoint.js';
 import { stateFrom, stateTensors, type Optimiser } from '../learning/optimiser.js';
 import type { History } from './history.js';
@@ -50,7 +50,7 @@ export class CheckpointFile {
   /** Restores the optimiser, if the file exists. A path that cannot be written fails now, not after an epoch. */
   async resume(): Promise<History | undefined> {
     const { path, optimiser } = this;
-    new AtomicFile(path).discard();
+    checkWritable(path);
     if (!existsSync(path)) return undefined;
     const checkpoint = await loadCheckpoint<Details>(path, FORMAT);
     const { identity, steps, history } = checkpoint.details;

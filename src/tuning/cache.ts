@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Device, DeviceInfo } from '../../runtime/device.js';
 import { InputError } from '../errors.js';
-import { AtomicFile } from '../formats/atomic-file.js';
+import { writeWhole } from '../formats/atomic-file.js';
 import { describeFileError } from '../formats/source.js';
 import { applyKernel, chooseApplyKernel } from '../kernels/choice.js';
 import { shippedVariants } from './variants.js';
@@ -46,13 +46,7 @@ export function saveChoice(file: string, info: DeviceInfo, variant: string): voi
   } catch (error) {
     throw new InputError(`cannot write: ${describeFileError(error)}`, file);
   }
-  const output = new AtomicFile(file);
-  try {
-    output.write(`${JSON.stringify({ version: VERSION, adapters }, null, 2)}\n`);
-    output.commit();
-  } finally {
-    output.discard();
-  }
+  writeWhole(file, `${JSON.stringify({ version: VERSION, adapters }, null, 2)}\n`);
 }
 
 /** Has the device use the variant that was chosen for it, if that passes its check again: drivers change. */

@@ -2,7 +2,7 @@ import type { InputError } from '../../errors.js';
 import { withSources, type Graph, type GraphNode, type Port, type Term } from '../../graph/graph.js';
 import { indexRange, SparseMap } from '../../graph/linear-map.js';
 import { readOnnx } from '../onnx/read.js';
-import type { Source } from '../source.js';
+import { isSource, type Source } from '../source.js';
 import { quote, type TextFile } from '../text.js';
 import { formatShape, type DeclaredNetwork, type DeclaredTensor } from './networks.js';
 import type { TensorQuery } from './tensor-query.js';
@@ -11,9 +11,6 @@ import type { TensorQuery } from './tensor-query.js';
 export type Networks = Source | Readonly<Record<string, Source>>;
 
 const TYPE_NAMES: Readonly<Record<string, string>> = { float: 'float32', double: 'float64' };
-
-export const isSource = (networks: Networks): networks is Source =>
-  typeof networks === 'string' || networks instanceof Uint8Array;
 
 /** The one graph that computes a query's outputs from its inputs. `known` is the graph of a lone file, if it is read. */
 export async function graphFor(query: TensorQuery, file: TextFile, given: Networks, known?: Graph): Promise<Graph> {
