@@ -26,11 +26,12 @@ export async function branchingLesson(
   const { clear, backward } = tape.differentiate();
   const storage = new Storage(lanes, tape.cells, weights);
 
-  const ranked = samples.map(({ candidates }) => {
-    const starts = Array.from({ length: candidates.length / 3 }, (_, index) => 3 * index);
-    const worths = MERITS[merit](starts.map((at) => [candidates[at + 1], candidates[at + 2]]));
-    return starts.map((at, index) => ({ unit: candidates[at], worth: worths[index] }));
-  });
+  const ranked = samples.map(({ candidates }) =>
+    Array.from({ length: candidates.length / 3 }, (_, at) => ({
+      unit: candidates[3 * at],
+      worth: MERITS[merit]([candidates[3 * at + 1], candidates[3 * at + 2]]),
+    })),
+  );
   const most = Math.max(...ranked.map(({ length }) => length));
   const table = new Float32Array(2 * LANES * most).fill(-1);
   ranked.forEach((all, lane) =>

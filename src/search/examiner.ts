@@ -1,15 +1,14 @@
 import type { Scheduler } from '../../runtime/scheduler.js';
 import type { DeviceNetwork } from '../bounds/device-network.js';
 import type { Decision, Split } from './branching.js';
-import { gainsOf, improvementOf, savingsOf, type Gains } from './merit.js';
+import { gainsOf, improvementOf, savingOf, type Gains } from './merit.js';
 import type { RoundPlan } from './round.js';
 import { lowerOf, Rounds, type Outcome } from './rounds.js';
 import { childOf, type Subdomain } from './subdomain.js';
 
 /** A slower way to choose splits, which is asked only about subdomains that a round has left open. */
 export interface Adviser {
-  /** `bounded` is how many subdomains this search has bounded so far. */
-  wanted(open: Open, bounded: number): boolean;
+  wanted(open: Open): boolean;
   /** A round without iterations. It is made when the first subdomain wants advice. */
   plan(): Promise<RoundPlan>;
 }
@@ -56,7 +55,6 @@ export class Examiner {
   private readonly main: Rounds;
   private readonly fallback?: Rounds;
   private advice?: Rounds;
-  private bounded = 0;
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -74,7 +72,6 @@ export class Examiner {
 
   async bound(subdomains: readonly Subdomain[]): Promise<Outcome[]> {
     const outcomes = await this.main.run(subdomains);
-    this.bounded += subdomains.length;
     if (this.fallback) {
       const failed = [...subdomains.keys()].filter((index) => isDoubtful(subdomains[index], outcomes[index]));
       const again = await this.fallback.run(failed.map((index) => subdomains[index]));
@@ -91,7 +88,7 @@ export class Examiner {
   /** Replaces the splits of the subdomains that want advice. Each comes with the outcome of its own round. */
   async advise(open: readonly (Open & { readonly outcome: Outcome })[]): Promise<Open[]> {
     const { adviser } = this.plan;
-    const asking = open.filter((one) => one.decision.split && adviser?.wanted(one, this.bounded));
+    const asking = open.filter((one) => one.decision.split && adviser?.wanted(one));
     if (!adviser || asking.length === 0) return [...open];
     this.advice ??= new Rounds(this.scheduler, this.weights, await adviser.plan(), true);
     const outcomes = await this.advice.run(
@@ -155,8 +152,7 @@ export class Examiner {
 
 /** The earliest of the best. */
 export function bestOf(trials: readonly Trial[]): Trial {
-  const savings = savingsOf(trials.map(({ gains }) => gains));
-  return trials[Math.max(0, savings.indexOf(Math.max(...savings)))];
+  return trials.reduce((best, trial) => (savingOf(trial.gains) > savingOf(best.gains) ? trial : best));
 }
 
 function isDoubtful({ bound }: Subdomain, outcome: Outcome): boolean {

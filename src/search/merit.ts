@@ -9,25 +9,16 @@ export function gainsOf(parent: number, children: readonly number[]): Gains {
 /** The paper's relative improvement. */
 export const improvementOf = ([first, second]: Gains): number => (first + second) / 2;
 
-const MOST_STEEPNESS = 16;
+/** A subtree is taken to shrink by e to this power as its bound goes all the way to a proof. */
+const STEEPNESS = 3;
 
 /**
- * For each of a subdomain's splits, the gain that both children would need for their subtrees to be as small in all.
- * A tree that gains g with every level has about 2^(1/g) nodes. So the less the best split gains, the worse it is to
- * leave one child as hard as its parent; near the leaves this is close to the mean.
+ * The gain that both children would need for their subtrees to be as small in all. Unlike the mean, it is low for a
+ * split that leaves one child as hard as its parent.
  */
-export function savingsOf(splits: readonly Gains[]): number[] {
-  let savings = splits.map(improvementOf);
-  for (let refinement = 0; refinement < 3; refinement++) {
-    const steepness = Math.min(Math.LN2 / Math.max(...savings), MOST_STEEPNESS);
-    const size = (gain: number): number => Math.exp(-steepness * gain);
-    savings = splits.map(([first, second]) => -Math.log((size(first) + size(second)) / 2) / steepness);
-  }
-  return savings;
+export function savingOf([first, second]: Gains): number {
+  return -Math.log((Math.exp(-STEEPNESS * first) + Math.exp(-STEEPNESS * second)) / 2) / STEEPNESS;
 }
 
-export const MERITS = {
-  saving: savingsOf,
-  improvement: (splits: readonly Gains[]): number[] => splits.map(improvementOf),
-} as const;
+export const MERITS = { saving: savingOf, improvement: improvementOf } as const;
 export type Merit = keyof typeof MERITS;

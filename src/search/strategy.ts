@@ -6,7 +6,7 @@ import { learnedChoice } from '../gnn/learned-choice.js';
 import type { LoadedStrategy } from '../gnn/selection.js';
 import { shippedBranching } from '../gnn/shipped.js';
 import type { LayeredNetwork } from '../graph/layers.js';
-import { always, FAIL_SAFE_BELOW, whereItPays } from './advice.js';
+import { always, FAIL_SAFE_BELOW, suitsShippedGnn, whereItPays } from './advice.js';
 import type { SearchPlan } from './branch-and-bound.js';
 import type { DescentPlan } from './descent.js';
 import { inputBranching } from './input-branching.js';
@@ -105,8 +105,8 @@ export function searchPlan(
     const learned = unitBranching(root, { ...settings, rule: chooser, advises: true });
     return { rule: learned, ascent: { ...ascent, iterations: 0 }, planet };
   };
-  const mayAsk = strategy.branching === undefined && trials > 0 && settings.hasPrimals && !network.hasCurves;
-  const adviser = failSafe || mayAsk ? { wanted: failSafe ? always : whereItPays, plan: advice } : undefined;
+  const mayAsk = strategy.branching === undefined && trials > 0 && settings.hasPrimals && suitsShippedGnn(root.weights);
+  const adviser = failSafe || mayAsk ? { wanted: failSafe ? always : whereItPays(), plan: advice } : undefined;
   const common = { rule, planet, probe: PROBE, readsPrimals: adviser !== undefined };
   return {
     ...common,

@@ -8,6 +8,10 @@ import { shippedBranching } from '../../dist/src/gnn/shipped.js';
 import { linearAscent, startingModel } from '../../dist/src/gnn/start.js';
 import { loadModel, saveModel } from '../../dist/src/gnn/weights-file.js';
 import { Random } from '../../dist/src/learning/random.js';
+import { DeviceNetwork } from '../../dist/src/bounds/device-network.js';
+import { suitsShippedGnn, whereItPays } from '../../dist/src/search/advice.js';
+import { gainsOf, improvementOf, savingOf } from '../../dist/src/search/merit.js';
+import { NETWORKS } from '../support/layered-networks.js';
 import { exactMinimum } from '../support/exact-minimum.js';
 import { apply, buildExpression, X } from '../support/onnx-models.js';
 import { outputAtMost, propertyOf, randomNetwork } from '../support/random-networks.js';
@@ -55,6 +59,29 @@ t.test('the fail-safes step in for bad weights, and seldom for the shipped ones'
   const shares = ({ gnn }) => [gnn.overruled / gnn.splits, gnn.rebounded / gnn.bounds];
   shares(bad).forEach((share, at) => t.ok(share > 2 * shares(good)[at], `${share} against ${shares(good)[at]}`));
   t.equal((await run({ branching: 'babsr' })).gnn, undefined, 'a search without them has no tally');
+});
+
+t.test('the default asks only after many weak trials, and then within its allowance', async (t) => {
+  const asked = (childBounds, count) => {
+    const wanted = whereItPays();
+    const open = { subdomain: { bound: -1 }, decision: { split: { childBounds } } };
+    return Array.from({ length: count }).filter(() => wanted(open)).length;
+  };
+  t.same([asked([-0.9, -0.8], 32), asked([-0.9, -0.8], 100), asked([-0.9, -0.8], 10_000)], [0, 68, 1512]);
+  t.same([asked([-0.9, 0.1], 100), asked(undefined, 100)], [0, 0]);
+});
+
+t.test('and only on convolutional networks of ReLUs', async (t) => {
+  const device = new CpuDevice({ threads: 1 });
+  t.teardown(() => device.destroy());
+  const suits = (network) => suitsShippedGnn(new DeviceNetwork(device, network, { shape: network.shape }));
+  t.same([NETWORKS.convolutional, NETWORKS.dense, NETWORKS.tanh].map(suits), [true, false, false]);
+});
+
+t.test('the saving is the gain of a balanced split, and less than the mean of a lopsided one', async (t) => {
+  t.ok(Math.abs(savingOf([0.3, 0.3]) - 0.3) < 1e-12);
+  t.ok(savingOf([0, 0.7]) < savingOf([0.2, 0.2]) && improvementOf([0, 0.7]) > improvementOf([0.2, 0.2]));
+  t.same(gainsOf(-2, [-3, 5]), [0, 1]);
 });
 
 t.test("the paper's sizes run", async (t) => {
