@@ -15,4 +15,4 @@ const onProgress = (now) => {
   row(now.seconds.toFixed(0), now.open, rate.toFixed(0), (process.resourceUsage().maxRSS / 1024).toFixed(0));
   [last, reports] = [now, reports + 1];
 };
-await verify(network, property, { device: 'cpu', timeout: Number(options.seconds) + 1, onProgress });
+await verify(network, property, { device: 'cpu', branching: 'fsb', timeout: Number(options.seconds) + 1, onProgress });

@@ -30,7 +30,7 @@ const supergradient = (iterations, boost) => (plan) => {
   const { ascent, ...rest } = plan({ bounding: 'supergradient', iterations });
   return { ...rest, ascent: { ...ascent, planetRate: boost * ascent.planetRate } };
 };
-const RATES = [0.5, 1, 2, 4];
+const RATES = [0.5, 1, 2, 4, 8, 16];
 /** Each has one or more ways to run, of which the best on average is reported. */
 const METHODS = {
   [`GNN, ${steps} steps`]: [(plan) => plan(learned)],
@@ -65,9 +65,11 @@ async function measure(problem, results) {
       );
       const start = performance.now();
       const outcomes = await rounds.run(subdomains);
-      const own = ((results[name] ??= [])[index] ??= { gains: [], milliseconds: 0 });
+      const own = ((results[name] ??= [])[index] ??= { bounds: [], gains: [], milliseconds: 0 });
       own.milliseconds += performance.now() - start;
-      own.gains.push(...outcomes.map((outcome, at) => lowerOf(outcome) - subdomains[at].bound));
+      own.bounds.push(...outcomes.map(lowerOf));
+      // Beyond a proof nothing is gained, and an empty subdomain's bound has no limit.
+      own.gains.push(...outcomes.map((outcome, at) => Math.min(lowerOf(outcome), 0) - subdomains[at].bound));
       rounds.dispose();
     }
   }
@@ -87,7 +89,7 @@ for (const { name: network, properties, problemOf } of suites) {
     const ahead =
       best === ours
         ? `of ${ours.gains.length}`
-        : `${(100 * mean(best.gains.map((gain, at) => Number(ours.gains[at] >= gain)))).toFixed(0)}%`;
+        : `${(100 * mean(best.bounds.map((bound, at) => Number(ours.bounds[at] >= bound)))).toFixed(0)}%`;
     const rate = ways.length > 1 ? `, rate × ${RATES[ways.indexOf(best)]}` : '';
     console.log(
       `| ${network} | ${name}${rate} | ${mean(best.gains).toFixed(4)} | ${ahead} | ${(best.milliseconds / best.gains.length).toFixed(1)} |`,
