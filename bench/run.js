@@ -49,7 +49,7 @@ async function printSearchRates(device) {
     row(instance.name, 'FSB, 20 iterations', (await searchRate(device, instance, twenty)).toFixed(0));
   if (device.info.software) return;
   const [base] = instances;
-  row(base.name, 'default', (await searchRate(device, base, {})).toFixed(0));
+  row(base.name, 'FSB, 8 iterations', (await searchRate(device, base, { branching: 'fsb' })).toFixed(0));
   row(
     base.name,
     'supergradient, 100 iterations',

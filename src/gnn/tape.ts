@@ -25,7 +25,7 @@ export interface Link {
 export interface Stop {
   readonly layer: number;
   readonly embeddings: Tensor;
-  update(arrived: readonly Tensor[]): void;
+  readonly update: (arrived: readonly Tensor[]) => void;
 }
 
 /** The actions of shaders/gnn/move.wgsl. */

@@ -21,7 +21,7 @@ export interface LoadedCheckpoint<Details> extends Checkpoint<Details> {
   readonly version: number;
   readonly file: string;
   /** A tensor's values. One that is absent or of another length is bad input. */
-  values(name: string, length: number): Float32Array;
+  readonly values: (name: string, length: number) => Float32Array;
 }
 
 /** FNV-1a, a word at a time. It tells a damaged file from a good one, and is no defence against a forged one. */
