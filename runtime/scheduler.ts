@@ -31,6 +31,11 @@ export class Scheduler {
       this.lastTurn = performance.now();
     }
     this.signal?.throwIfAborted();
+    this.checkDeadline();
+  }
+
+  /** For work that cannot wait for the event loop. */
+  checkDeadline(): void {
     if (performance.now() >= this.deadline) throw new TimedOut();
   }
 

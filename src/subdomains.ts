@@ -1,7 +1,6 @@
 import type { Device } from '../runtime/device.js';
 import { Batch, Scheduler } from '../runtime/scheduler.js';
 import { boxesOf, type Inputs } from './bounds.js';
-import { DeviceNetwork } from './bounds/device-network.js';
 import { CAP, LANES } from './bounds/layout.js';
 import { Root } from './bounds/root.js';
 import { OutOfRange, roundOutward } from './bounds/rounding.js';
@@ -139,11 +138,7 @@ export class SubdomainBounder {
     for (const method of ['crown', ROOT_ASCENT, 'interval'] as const) {
       const bounded: BoundedNetwork = root ? specialise(root.bounded) : whole;
       root?.dispose();
-      root = new Root(
-        scheduler,
-        new DeviceNetwork(device, bounded.network, { shape: graph.inputShape, positions: bounded.origin }),
-        bounded,
-      );
+      root = Root.load(scheduler, bounded, graph.inputShape);
       await root.tighten(method);
       bounded.origin.forEach(
         (neuron, own) => ([whole.lower[neuron], whole.upper[neuron]] = [bounded.lower[own], bounded.upper[own]]),

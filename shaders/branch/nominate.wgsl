@@ -6,11 +6,7 @@
 //   loops     at most 2048 steps
 
 ${common/lanes}
-
-struct Nominee {
-  score: vec4f,
-  unit: vec4f,
-}
+${branch/nominee.part}
 
 struct Params {
   items: u32,

@@ -8,11 +8,7 @@ ${common/lanes}
 ${common/bound}
 ${gnn/tensors.part}
 ${gnn/lane-summary.part}
-
-struct Nominee {
-  score: vec4f,
-  unit: vec4f,
-}
+${branch/nominee.part}
 
 struct Params {
   items: u32,

@@ -1,6 +1,7 @@
 import type { DeviceBuffer, Dispatch } from '../../runtime/device.js';
 import { isProduct } from '../graph/layers.js';
 import { SLOPE_STEPS } from '../proof/certificate.js';
+import { averagingWeight } from './averaging.js';
 import { ChunkKind, ChunkTable, type ChunkRun } from './chunks.js';
 import { ADAPTIVE, type Lanes, type Settings } from './lanes.js';
 import { QUADS } from './layout.js';
@@ -163,7 +164,7 @@ export class Pass {
       : lanes.network.layers.findLastIndex(({ units }, layer) => layer < top && units > 0);
     return Array.from({ length: ascent.iterations }, (_, iteration) => {
       const rate = ascent.finalRate ** (iteration / Math.max(1, ascent.iterations - 1));
-      const averaging = (decay: number): number => (1 - decay) / (1 - decay ** (iteration + 1));
+      const averaging = (decay: number): number => averagingWeight(decay, iteration + 1);
       const settings = {
         mean_weight: averaging(ascent.meanDecay ?? ADAM.meanDecay),
         square_weight: averaging(ADAM.squareDecay),

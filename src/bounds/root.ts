@@ -1,7 +1,7 @@
 import type { Scheduler } from '../../runtime/scheduler.js';
 import { isProduct, type LayeredNetwork } from '../graph/layers.js';
 import { ROOT, type ProofSink } from '../proof/steps.js';
-import type { DeviceNetwork } from './device-network.js';
+import { DeviceNetwork } from './device-network.js';
 import type { Ascent } from './pass.js';
 import { Propagation } from './propagation.js';
 import type { Ranges } from './ranges.js';
@@ -23,6 +23,18 @@ export class Root {
     this.propagation.loadLimits(bounded);
     this.ranges = this.propagation.ranges;
     proof?.write({ kind: 'basis', neurons: bounded.network.unitNeurons().map((neuron) => bounded.origin[neuron]) });
+  }
+
+  /** Lays a network out on the scheduler's device, unless the deadline passes. `shape` is that of the file's input. */
+  static load(scheduler: Scheduler, bounded: BoundedNetwork, shape: readonly number[], proof?: ProofSink): Root {
+    const layout = { shape, positions: bounded.origin };
+    const weights = new DeviceNetwork(scheduler.device, bounded.network, layout, () => scheduler.checkDeadline());
+    try {
+      return new Root(scheduler, weights, bounded, proof);
+    } catch (error) {
+      weights.dispose();
+      throw error;
+    }
   }
 
   /**

@@ -2,6 +2,8 @@ export interface Flags {
   readonly json?: boolean;
 }
 
+export const CLEAR_LINE = '\r\x1b[K';
+
 export function print(flags: Flags, data: unknown, lines: readonly string[]): void {
   console.log(flags.json ? JSON.stringify(data) : lines.join('\n'));
 }

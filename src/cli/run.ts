@@ -5,7 +5,7 @@ import type { JobEvent, QueueOptions, WorkerOptions } from '../queue/options.js'
 import { DEFAULT_RESULTS, run, type InstanceResult, type RunOptions, type RunResult } from '../run.js';
 import { interruptible } from './interrupt.js';
 import { refuseOverwrite } from './overwrite.js';
-import { print, type Flags } from './print.js';
+import { CLEAR_LINE, print, type Flags } from './print.js';
 
 interface QueueFlags extends Flags {
   readonly queue?: string;
@@ -16,8 +16,6 @@ interface QueueFlags extends Flags {
 
 export type RunFlags = Omit<RunOptions, 'queue'> & QueueFlags;
 export type WorkerFlags = WorkerOptions & QueueFlags;
-
-const CLEAR_LINE = '\r\x1b[K';
 
 export async function runCommand(list: string, flags: RunFlags): Promise<void> {
   if (/^rediss?:/.test(list)) throw new InputError("the queue's URL belongs after --queue");

@@ -5,6 +5,7 @@ import { verify, type Progress, type VerifyOptions, type VerifyResult } from '..
 import { interruptible } from './interrupt.js';
 import { operandsOf } from './operands.js';
 import { refuseOverwrite } from './overwrite.js';
+import { CLEAR_LINE } from './print.js';
 
 export interface VerifyFlags extends VerifyOptions {
   readonly network?: string[];
@@ -15,7 +16,6 @@ export interface VerifyFlags extends VerifyOptions {
 
 /** A larger counterexample would bury the verdict; --result and --json always have it. */
 const MAX_PRINTED_VALUES = 40;
-const CLEAR_LINE = '\r\x1b[K';
 
 export async function verifyCommand(given: readonly (string | undefined)[], flags: VerifyFlags): Promise<void> {
   const { networks, rest, paths } = operandsOf(given, flags.network, ['property']);

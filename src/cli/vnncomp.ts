@@ -1,6 +1,6 @@
 // What vnncomp/run_instance.sh runs: NETWORK PROPERTY RESULT_FILE TIMEOUT. The script has written a result for the case
 // that this fails.
-import { AtomicFile } from '../formats/atomic-file.js';
+import { writeWhole } from '../formats/atomic-file.js';
 import { formatResult } from '../formats/vnnlib/result.js';
 import { failed } from '../run/answer.js';
 import { locateFile } from '../run/instances.js';
@@ -19,9 +19,7 @@ try {
   const timeout = Math.max(0, seconds - Math.min(MARGIN.seconds, MARGIN.part * seconds) - process.uptime());
   const read = () => new ProblemReader().read(parseNetworkFiles(network, locate), locate(property));
   const { verdict, witness, reason, caveat } = await verifier.solve(read, { timeout });
-  const file = new AtomicFile(resultFile);
-  file.write(formatResult(verdict, witness));
-  file.commit();
+  writeWhole(resultFile, formatResult(verdict, witness));
   for (const remark of [verifier.fallback, reason, caveat]) if (remark) console.error(`wgverify: ${remark}`);
   console.log(verdict);
 } catch (error) {

@@ -1,6 +1,7 @@
 // The GNN that finds ascent directions for the Planet dual. Its nodes are the ReLUs that are unstable on the whole box.
 // Messages go forward in units of each neuron's range, and back in units of its dual variable's scale.
 import type { Dispatch } from '../../runtime/device.js';
+import { averagingWeight } from '../bounds/averaging.js';
 import { QUADS } from '../bounds/layout.js';
 import type { Pass } from '../bounds/pass.js';
 import type { LayeredNetwork } from '../graph/layers.js';
@@ -68,10 +69,9 @@ export class BoundingGnn {
     const directions = storage.all(this.tape.forward);
     const deepest = gammaRate > 0 ? network.last : (this.layers.at(-1) ?? 0);
     return Array.from({ length: count }, (_, step) => {
-      const weightOf = (kept: number): number => (1 - kept) / (1 - kept ** (step + 1));
       const settings = {
-        mean_weight: weightOf(KEPT.mean),
-        square_weight: weightOf(KEPT.square),
+        mean_weight: averagingWeight(KEPT.mean, step + 1),
+        square_weight: averagingWeight(KEPT.square, step + 1),
         rate: this.rateAt(step),
       };
       const observe = [...corner, ...(step === 0 ? this.prepare(storage) : [])];

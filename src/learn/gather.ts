@@ -82,7 +82,7 @@ export function boundingSamples(gathering: Gathering, rivalSteps: number): Promi
       scheduler,
       root.weights,
       searchPlan(root, goals, 'fsb', { bounding: 'supergradient', iterations: rivalSteps }),
-      true,
+      { brief: true },
     );
     try {
       return (await rivals.run(chosen)).map((outcome, at) => ({ subdomain: chosen[at], rival: lowerOf(outcome) }));

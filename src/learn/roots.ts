@@ -1,10 +1,9 @@
 // The networks that samples belong to: a task's own, narrowed to its box as the search does it.
 import type { Scheduler } from '../../runtime/scheduler.js';
-import { DeviceNetwork } from '../bounds/device-network.js';
 import { CAP } from '../bounds/layout.js';
 import { Root } from '../bounds/root.js';
 import { roundOutward } from '../bounds/rounding.js';
-import { unbounded, type BoundedNetwork } from '../bounds/specialise.js';
+import { unbounded } from '../bounds/specialise.js';
 import type { Problem } from '../problem.js';
 import { Ledger } from '../search/ledger.js';
 import { unrefutedGoals } from '../search/opening.js';
@@ -53,9 +52,7 @@ export class TaskRoots {
   private async load(narrowings: readonly Narrowing[], method: Parameters<Root['tighten']>[0]): Promise<Root> {
     const { scheduler, problem, task } = this;
     const whole = unbounded(problem.network.withConstraints(task.constraints), roundOutward(task.region.outer), CAP);
-    const bounded: BoundedNetwork = narrowings.reduce(narrowed, whole);
-    const layout = { shape: problem.graph.inputShape, positions: bounded.origin };
-    const root = new Root(scheduler, new DeviceNetwork(scheduler.device, bounded.network, layout), bounded);
+    const root = Root.load(scheduler, narrowings.reduce(narrowed, whole), problem.graph.inputShape);
     try {
       await root.tighten(method);
     } catch (error) {

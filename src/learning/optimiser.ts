@@ -1,4 +1,5 @@
 import type { Device, DeviceBuffer, Dispatch, Workspace } from '../../runtime/device.js';
+import { averagingWeight } from '../bounds/averaging.js';
 import type { NamedTensor } from '../formats/safetensors.js';
 import { kernel } from '../kernels/library.js';
 
@@ -92,8 +93,7 @@ export class Optimiser {
   ): Promise<void> {
     const { weightDecay = 0, clipNorm = 1 } = this.options;
     const steps = ++this.steps;
-    const weightOf = (decay: number): number => (1 - decay) / (1 - decay ** steps);
-    const weights = [weightOf(MEAN_DECAY), weightOf(SQUARE_DECAY)];
+    const weights = [averagingWeight(MEAN_DECAY, steps), averagingWeight(SQUARE_DECAY, steps)];
     const kept = 1 - rate * weightDecay;
     this.device.write(this.settings, Float32Array.of(rate, gradientScale, ...weights, EPSILON, kept, clipNorm));
     await this.device.run([...before, ...this.dispatches, ...after], 1);

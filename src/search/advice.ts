@@ -1,4 +1,4 @@
-// When a search asks the branching GNN. An answer costs about as much as bounding two subdomains.
+// When a search asks the branching GNN. An answer costs as much as bounding two or three subdomains.
 import type { DeviceNetwork } from '../bounds/device-network.js';
 import { EMPTY_FIELD } from '../bounds/fields.js';
 import type { Adviser } from './examiner.js';

@@ -3,7 +3,7 @@ import type { DeviceNetwork } from '../bounds/device-network.js';
 import type { Decision, Split } from './branching.js';
 import { gainsOf, improvementOf, savingOf, type Gains } from './merit.js';
 import type { RoundPlan } from './round.js';
-import { lowerOf, Rounds, type Outcome } from './rounds.js';
+import { candidatesIn, lowerOf, Rounds, type Outcome } from './rounds.js';
 import { childOf, type Subdomain } from './subdomain.js';
 
 /** A slower way to choose splits, which is asked only about subdomains that a round has left open. */
@@ -81,7 +81,7 @@ export class Examiner {
       this.tally.bounds += subdomains.length;
       this.tally.rebounded += failed.length;
     }
-    for (const results of new Set(outcomes.map(({ results }) => results))) this.candidates.push(...results.candidates);
+    this.candidates.push(...candidatesIn(outcomes));
     return outcomes;
   }
 
@@ -90,7 +90,7 @@ export class Examiner {
     const { adviser } = this.plan;
     const asking = open.filter((one) => one.decision.split && adviser?.wanted(one));
     if (!adviser || asking.length === 0) return [...open];
-    this.advice ??= new Rounds(this.scheduler, this.weights, await adviser.plan(), true);
+    this.advice ??= new Rounds(this.scheduler, this.weights, await adviser.plan(), { brief: true });
     const outcomes = await this.advice.run(
       asking.map(({ subdomain, decision }) => ({ ...subdomain, limits: decision.limits, cut: undefined })),
       asking.map(({ outcome }) => outcome.results.primals(outcome.lane)),

@@ -1,8 +1,8 @@
-import { Batch, type Scheduler } from '../../runtime/scheduler.js';
-import { groupsFor, LANES } from '../bounds/layout.js';
+import type { Scheduler } from '../../runtime/scheduler.js';
+import { groupsFor } from '../bounds/layout.js';
 import type { Root } from '../bounds/root.js';
 import type { Ledger } from './ledger.js';
-import { Round } from './round.js';
+import { candidatesIn, Rounds } from './rounds.js';
 import { openingPlan } from './strategy.js';
 import { wholeBox } from './subdomain.js';
 import type { Goal } from './task.js';
@@ -15,33 +15,24 @@ export async function unrefutedGoals(
   goals: readonly Goal[],
   onCandidates: (candidates: readonly Float32Array[]) => void,
 ): Promise<Goal[]> {
-  const { weights } = root;
-  const plan = openingPlan(root, goals);
-  const needs = { bytesPerGroup: Round.bytesPerGroup(weights, plan), usefulGroups: groupsFor(goals.length) };
-  const batch = new Batch(weights.device, needs, (workspace, groups) => new Round(workspace, weights, groups, plan));
+  const rounds = new Rounds(scheduler, root.weights, openingPlan(root, goals), {
+    usefulGroups: groupsFor(goals.length),
+  });
   const left: Goal[] = [];
   try {
-    for (let done = 0; done < goals.length;) {
-      const { taken, results } = await batch.use(async (round, groups) => {
-        const taken = goals.slice(done, done + groups * LANES);
-        return {
-          taken,
-          results: await round.run(
-            scheduler,
-            taken.map((goal) => wholeBox(0, goal)),
-          ),
-        };
-      });
-      onCandidates(results.candidates);
-      taken.forEach((goal, lane) => {
+    // A round at a time, so that a counterexample ends the search at once.
+    for (const waiting = [...goals]; waiting.length > 0;) {
+      const taken = waiting.splice(0, rounds.room);
+      const outcomes = await rounds.run(taken.map((goal) => wholeBox(0, goal)));
+      onCandidates(candidatesIn(outcomes));
+      outcomes.forEach(({ results, lane }, at) => {
         if (results.bound(lane).lower > 0)
-          ledger.refute(ledger.start(goal), () => ledger.certificateOf([], results.duals(lane)));
-        else left.push(goal);
+          ledger.refute(ledger.start(taken[at]), () => ledger.certificateOf([], results.duals(lane)));
+        else left.push(taken[at]);
       });
-      done += taken.length;
     }
   } finally {
-    batch.dispose();
+    rounds.dispose();
   }
   return left;
 }

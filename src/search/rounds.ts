@@ -1,4 +1,4 @@
-import { Batch, type Scheduler } from '../../runtime/scheduler.js';
+import { Batch, type BatchNeeds, type Scheduler } from '../../runtime/scheduler.js';
 import type { DeviceNetwork } from '../bounds/device-network.js';
 import { LANES } from '../bounds/layout.js';
 import { Round, type RoundPlan, type RoundResults } from './round.js';
@@ -12,6 +12,10 @@ export interface Outcome {
 
 export const lowerOf = ({ results, lane }: Outcome): number => results.bound(lane).lower;
 
+/** The points that these outcomes' rounds found, which may be counterexamples. */
+export const candidatesIn = (outcomes: readonly Outcome[]): Float32Array[] =>
+  [...new Set(outcomes.map(({ results }) => results))].flatMap(({ candidates }) => candidates);
+
 /** Takes any number of subdomains through as many rounds as they need. Nothing is allocated until the first. */
 export class Rounds {
   private readonly batch: Batch<Round>;
@@ -20,10 +24,9 @@ export class Rounds {
     private readonly scheduler: Scheduler,
     weights: DeviceNetwork,
     plan: RoundPlan,
-    /** For rounds that are seldom full. */
-    brief = false,
+    size: Omit<BatchNeeds, 'bytesPerGroup'> = {},
   ) {
-    const needs = { bytesPerGroup: Round.bytesPerGroup(weights, plan), brief };
+    const needs = { bytesPerGroup: Round.bytesPerGroup(weights, plan), ...size };
     this.batch = new Batch(weights.device, needs, (workspace, groups) => new Round(workspace, weights, groups, plan));
   }
 

@@ -1,5 +1,4 @@
-import { TimedOut, type Scheduler } from '../../runtime/scheduler.js';
-import { DeviceNetwork } from '../bounds/device-network.js';
+import type { Scheduler } from '../../runtime/scheduler.js';
 import { foldConstants } from '../bounds/fold-constants.js';
 import { OutOfDomain } from '../bounds/function-domains.js';
 import { CAP } from '../bounds/layout.js';
@@ -170,26 +169,10 @@ export class Search {
 
   /** Puts a network on the device in place of the last one. */
   private load(bounded: BoundedNetwork, proving = true): Root {
-    const { scheduler } = this;
+    const { scheduler, problem, ledger } = this;
     this.root?.dispose();
-    const weights = new DeviceNetwork(
-      scheduler.device,
-      bounded.network,
-      {
-        shape: this.problem.graph.inputShape,
-        positions: bounded.origin,
-      },
-      () => {
-        if (performance.now() >= scheduler.deadline) throw new TimedOut();
-      },
-    );
-    try {
-      this.root = new Root(scheduler, weights, bounded, proving ? this.ledger.proof : undefined);
-    } catch (error) {
-      weights.dispose();
-      throw error;
-    }
-    this.ledger.searching(bounded);
+    this.root = Root.load(scheduler, bounded, problem.graph.inputShape, proving ? ledger.proof : undefined);
+    ledger.searching(bounded);
     return this.root;
   }
 
