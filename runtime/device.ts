@@ -5,10 +5,15 @@ import type { Kernel } from './kernel.js';
  *
  * Groups must be independent: no invocation reads what one of another group writes in the same `run`. An executor
  * may therefore take one group through all the dispatches before it starts on the next.
+ *
+ * A `write`, `run` or `dispose` takes effect after every `run` called before it, awaited or not. Runs settle in the
+ * order of their calls. One that is called while another is in flight rejects if that one does, so after a failure let
+ * all of them settle before trying again.
  */
 export interface Device {
   readonly info: DeviceInfo;
   workspace(): Workspace;
+  /** The caller may change the data as soon as this returns. */
   write(buffer: DeviceBuffer, data: ArrayBufferView, byteOffset?: number): void;
   /**
    * One submission: runs the dispatches in order, then reads back. Rejects unless all of it took place.

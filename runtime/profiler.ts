@@ -1,4 +1,6 @@
+import { checkedRange } from './device.js';
 import type { Device, DeviceBuffer, DeviceInfo, Dispatch, OnTime, Read, Workspace } from './device.js';
+import { RunsInFlight, Sequence } from './ordering.js';
 
 /** What the host asks of a device, which does not depend on how fast the device is. */
 export interface Traffic {
@@ -55,7 +57,9 @@ export class Profiler implements Device {
   private writtenEarlier = 0;
   private busyMs = 0;
   private busyUntil = 0;
-  private lastRun: Promise<unknown> = Promise.resolve();
+  /** Without a timer a run becomes several, and no later call may get in between them. */
+  private readonly sequence = new Sequence();
+  private readonly runs = new RunsInFlight();
 
   constructor(
     private readonly device: Device,
@@ -72,19 +76,26 @@ export class Profiler implements Device {
       if (typeof content !== 'number') this.total.bytesWritten += content.byteLength;
       return created;
     };
-    return { ...workspace, buffer };
+    return { ...workspace, buffer, dispose: () => this.sequence.perform(() => workspace.dispose()) };
   }
 
   write(buffer: DeviceBuffer, data: ArrayBufferView, byteOffset?: number): void {
-    this.device.write(buffer, data, byteOffset);
+    checkedRange({ buffer, byteOffset, bytes: data.byteLength });
+    this.sequence.performWith(data, (kept) => this.device.write(buffer, kept, byteOffset));
     this.total.bytesWritten += data.byteLength;
   }
 
-  async run(dispatches: readonly Dispatch[], groups: number, reads: readonly Read[] = []): Promise<ArrayBuffer[]> {
+  async run(
+    dispatches: readonly Dispatch[],
+    groups: number,
+    reads: readonly Read[] = [],
+    onTime?: OnTime,
+  ): Promise<ArrayBuffer[]> {
     const { total } = this;
     const bytesWritten = total.bytesWritten - this.writtenEarlier;
     this.writtenEarlier = total.bytesWritten;
-    const working = dispatches.filter(({ items, slots }) => items * slots * groups !== 0);
+    const places = dispatches.flatMap(({ items, slots }, place) => (items * slots * groups === 0 ? [] : [place]));
+    const working = places.map((place) => dispatches[place]);
     const times: Parameters<OnTime>[] = [];
     const submitted = performance.now();
     const results = await this.timed(working, groups, reads, (...time) => times.push(time));
@@ -104,6 +115,7 @@ export class Profiler implements Device {
     for (const { kernel } of working) this.entry(kernel.name).calls++;
     const clocks: number[] = [];
     for (const [dispatch, thread, milliseconds] of times) {
+      onTime?.(places[dispatch], thread, milliseconds);
       const entry = this.entry(working[dispatch].kernel.name);
       while (entry.threadSeconds.length <= thread) entry.threadSeconds.push(0);
       entry.threadSeconds[thread] += milliseconds / 1000;
@@ -158,15 +170,14 @@ export class Profiler implements Device {
     return JSON.stringify({ traceEvents: [...names, ...spans], otherData });
   }
 
-  private async timed(
+  private timed(
     dispatches: readonly Dispatch[],
     groups: number,
     reads: readonly Read[],
     onTime: OnTime,
   ): Promise<ArrayBuffer[]> {
     if (this.info.timer) return this.device.run(dispatches, groups, reads, onTime);
-    // A later submission must not get in between the parts of this one.
-    const results = this.lastRun.then(async () => {
+    const results = this.sequence.add(async () => {
       for (const [index, dispatch] of dispatches.entries()) {
         const start = performance.now();
         await this.device.run([dispatch], groups);
@@ -174,8 +185,7 @@ export class Profiler implements Device {
       }
       return this.device.run([], groups, reads);
     });
-    this.lastRun = results.catch(() => undefined);
-    return results;
+    return this.runs.add(results);
   }
 
   private entry(name: string): KernelProfile {

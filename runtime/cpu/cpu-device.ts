@@ -1,6 +1,7 @@
 import { checkedRange } from '../device.js';
 import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, OnTime, Read, Workspace } from '../device.js';
 import { bindArguments, checkGroups, type Kernel } from '../kernel.js';
+import { RunsInFlight, Sequence } from '../ordering.js';
 import { spareAddressSpace, usableCores } from '../process/limits.js';
 import { compile } from './compile.js';
 import { Heap, type Span } from './heap.js';
@@ -38,7 +39,8 @@ export class CpuDevice implements Device {
   private readonly heap: Heap;
   private readonly translateOptions: TranslateOptions;
   private readonly kernelIds = new Map<Kernel, number>();
-  private lastRun: Promise<unknown> = Promise.resolve();
+  private readonly sequence = new Sequence();
+  private readonly runs = new RunsInFlight();
 
   constructor(options: CpuOptions = {}) {
     const { hostile } = options;
@@ -68,7 +70,7 @@ export class CpuDevice implements Device {
       const span = this.heap.allocate(bytes);
       spans.push(span);
       const created = { bytes, address: span.address };
-      if (typeof content !== 'number') this.write(created, content);
+      if (typeof content !== 'number') this.store(created, content, 0);
       return created;
     };
     const record = (kernel: Kernel, args: Arguments): Dispatch & Step => {
@@ -83,13 +85,16 @@ export class CpuDevice implements Device {
       words.set(params, at);
       return { kernel, items, slots, kernelId: this.kernelId(kernel), record: address, cost: undefined };
     };
-    return { buffer, record, dispose: () => spans.splice(0).forEach((span) => this.heap.free(span)) };
+    const dispose = (): void => {
+      const owned = spans.splice(0);
+      this.sequence.perform(() => owned.forEach((span) => this.heap.free(span)));
+    };
+    return { buffer, record, dispose };
   }
 
   write(buffer: DeviceBuffer, data: ArrayBufferView, byteOffset = 0): void {
-    this.view({ buffer, byteOffset, bytes: data.byteLength }).set(
-      new Uint8Array(data.buffer, data.byteOffset, data.byteLength),
-    );
+    checkedRange({ buffer, byteOffset, bytes: data.byteLength });
+    this.sequence.performWith(data, (kept) => this.store(buffer, kept, byteOffset));
   }
 
   run(
@@ -98,17 +103,22 @@ export class CpuDevice implements Device {
     reads: readonly Read[] = [],
     onTime?: OnTime,
   ): Promise<ArrayBuffer[]> {
-    const result = this.lastRun.then(async () => {
+    const result = this.sequence.add(async () => {
       checkGroups(groups);
       await this.pool.run(dispatches as readonly (Dispatch & Step)[], groups, onTime);
       return reads.map((read) => new Uint8Array(this.view(read)).buffer);
     });
-    this.lastRun = result.catch(() => undefined);
-    return result;
+    return this.runs.add(result);
   }
 
   destroy(): void {
     this.pool.destroy();
+  }
+
+  private store(buffer: DeviceBuffer, data: ArrayBufferView, byteOffset: number): void {
+    this.view({ buffer, byteOffset, bytes: data.byteLength }).set(
+      new Uint8Array(data.buffer, data.byteOffset, data.byteLength),
+    );
   }
 
   private view(range: Read): Uint8Array {

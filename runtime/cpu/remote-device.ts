@@ -1,6 +1,7 @@
 import { checkedRange, DeviceError } from '../device.js';
 import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, OnTime, Read, Workspace } from '../device.js';
 import { bindArguments, checkGroups, type Kernel } from '../kernel.js';
+import { copyOf, RunsInFlight } from '../ordering.js';
 import { ProcessDied, Subprocess } from '../process/subprocess.js';
 import type { CpuOptions } from './cpu-device.js';
 
@@ -28,9 +29,6 @@ export interface DeviceService {
 
 const idOf = (thing: DeviceBuffer | Dispatch): number => (thing as unknown as { id: number }).id;
 
-const copyOf = ({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array =>
-  new Uint8Array(buffer, byteOffset, byteLength).slice();
-
 function asDeviceError(fault: 'unavailable' | 'lost', error: unknown): unknown {
   return error instanceof ProcessDied ? new DeviceError(fault, `the CPU executor's process: ${error.message}`) : error;
 }
@@ -42,6 +40,7 @@ function asDeviceError(fault: 'unavailable' | 'lost', error: unknown): unknown {
 export class RemoteDevice implements Device {
   private readonly commands: Command[] = [];
   private readonly kernelIds = new Map<Kernel, number>();
+  private readonly runs = new RunsInFlight();
   private ids = 0;
 
   private constructor(
@@ -85,10 +84,23 @@ export class RemoteDevice implements Device {
     this.commands.push({ kind: 'write', buffer: idOf(buffer), data: copyOf(data), byteOffset });
   }
 
-  async run(
+  run(
     dispatches: readonly Dispatch[],
     groups: number,
     reads: readonly Read[] = [],
+    onTime?: OnTime,
+  ): Promise<ArrayBuffer[]> {
+    return this.runs.add(this.submit(dispatches, groups, reads, onTime));
+  }
+
+  destroy(): void {
+    void this.subprocess.stop();
+  }
+
+  private async submit(
+    dispatches: readonly Dispatch[],
+    groups: number,
+    reads: readonly Read[],
     onTime?: OnTime,
   ): Promise<ArrayBuffer[]> {
     checkGroups(groups);
@@ -106,10 +118,6 @@ export class RemoteDevice implements Device {
     });
     for (const time of times) onTime?.(...time);
     return results;
-  }
-
-  destroy(): void {
-    void this.subprocess.stop();
   }
 
   private kernelId(kernel: Kernel): number {

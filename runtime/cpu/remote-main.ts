@@ -1,12 +1,13 @@
 // The process behind a RemoteDevice.
 import { DeviceError, type DeviceBuffer, type Dispatch, type OnTime, type Workspace } from '../device.js';
 import type { Kernel } from '../kernel.js';
+import { Sequence } from '../ordering.js';
 import { serveParent } from '../process/subprocess.js';
 import { CpuDevice } from './cpu-device.js';
 import type { Command, DeviceService, Submission } from './remote-device.js';
 
 let device: CpuDevice;
-let lastRun: Promise<unknown> = Promise.resolve();
+const submissions = new Sequence();
 const workspaces = new Map<number, { workspace: Workspace; owned: number[] }>();
 /** By number. What could not be allocated is kept as its error, for the run that needs it. */
 const things = new Map<number, Kernel | DeviceBuffer | Dispatch | DeviceError>();
@@ -66,9 +67,5 @@ async function run({ commands, dispatches, groups, reads, timed }: Submission): 
 
 serveParent({
   open: (options) => (device = new CpuDevice(options)).info,
-  run: (submission) => {
-    const result = lastRun.then(() => run(submission));
-    lastRun = result.catch(() => undefined);
-    return result;
-  },
+  run: (submission) => submissions.add(() => run(submission)),
 } satisfies DeviceService);

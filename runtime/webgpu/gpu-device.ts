@@ -1,6 +1,8 @@
 import { checkedRange, DeviceError } from '../device.js';
 import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, OnTime, Read, Workspace } from '../device.js';
 import { bindArguments, checkGroups, type Kernel } from '../kernel.js';
+import { copyOf, RunsInFlight, Sequence } from '../ordering.js';
+import { closeScopes, firstError, openScopes, type Check } from './error-scopes.js';
 import { Pipeline } from './pipelines.js';
 import { StagingBuffers } from './staging.js';
 import { Timestamps } from './timestamps.js';
@@ -11,7 +13,6 @@ const MAP_READ = 0x1;
 
 /** A binding must hold at least one element of its array, even where the kernel reads none. */
 const MIN_BUFFER_BYTES = 256;
-const ERROR_FILTERS = ['validation', 'internal', 'out-of-memory'] as const;
 
 interface GpuBuffer extends DeviceBuffer {
   readonly handle: GPUBuffer;
@@ -22,6 +23,9 @@ interface GpuDispatch extends Dispatch {
   readonly bindGroup: GPUBindGroup;
 }
 
+/** Waits for a submission, and throws the error if there is one. Either way it frees what the submission held. */
+type Collect = (error: Check) => Promise<ArrayBuffer[]>;
+
 /**
  * Runs kernels through WebGPU, where failure is quiet: a rejected submission leaves old results in place. So every
  * call is made inside error scopes that the next `run` inspects, and every submission returns its own serial number.
@@ -29,8 +33,11 @@ interface GpuDispatch extends Dispatch {
 export class GpuDevice implements Device {
   private readonly pipelines = new Map<Kernel, Pipeline>();
   private readonly staging: StagingBuffers;
-  /** Set while a run waits for its pipelines, so that later ones keep their order. */
-  private waiting?: Promise<unknown>;
+  /** A run that waits for its pipelines, and the calls behind it. */
+  private readonly waiting = new Sequence();
+  private readonly runs = new RunsInFlight();
+  /** Of the calls since the last run that had to wait. */
+  private readonly checks: Check[] = [];
   private readonly serialBuffer: GPUBuffer;
   private serial = 0;
   private lost?: DeviceError;
@@ -42,7 +49,7 @@ export class GpuDevice implements Device {
     readonly instance: GPU,
   ) {
     void handle.lost.then(({ message }) => (this.lost ??= new DeviceError('lost', `the GPU was lost: ${message}`)));
-    this.openScopes();
+    openScopes(handle);
     this.staging = new StagingBuffers(handle);
     this.serialBuffer = handle.createBuffer({ size: 4, usage: Usage.copySource | Usage.copyDestination });
   }
@@ -57,7 +64,7 @@ export class GpuDevice implements Device {
       const size = Math.max(MIN_BUFFER_BYTES, Math.ceil(bytes / 16) * 16);
       const buffer = { bytes, handle: this.handle.createBuffer({ size, usage: usage | Usage.copyDestination }) };
       owned.push(buffer.handle);
-      if (typeof content !== 'number') this.write(buffer, content);
+      if (typeof content !== 'number') this.store(buffer, content, 0);
       return buffer;
     };
     const record = (kernel: Kernel, args: Arguments): GpuDispatch => {
@@ -76,36 +83,90 @@ export class GpuDevice implements Device {
     return {
       buffer: (content) => create(content, Usage.storage | Usage.copySource),
       record,
-      dispose: () => owned.splice(0).forEach((buffer) => buffer.destroy()),
+      dispose: () => {
+        const buffers = owned.splice(0);
+        this.waiting.perform(() => buffers.forEach((buffer) => buffer.destroy()));
+      },
     };
   }
 
   write(buffer: DeviceBuffer, data: ArrayBufferView, byteOffset = 0): void {
-    const [offset, bytes] = checkedRange({ buffer, byteOffset, bytes: data.byteLength });
-    if (bytes > 0)
-      this.handle.queue.writeBuffer((buffer as GpuBuffer).handle, offset, data.buffer, data.byteOffset, bytes);
+    checkedRange({ buffer, byteOffset, bytes: data.byteLength });
+    if (this.waiting.isIdle) return this.store(buffer, data, byteOffset);
+    const copy = copyOf(data);
+    void this.later([], () => this.store(buffer, copy, byteOffset));
   }
 
-  async run(
+  run(
     dispatches: readonly Dispatch[],
     groups: number,
     reads: readonly Read[] = [],
     onTime?: OnTime,
   ): Promise<ArrayBuffer[]> {
+    return this.runs.add(this.runInTurn(dispatches as readonly GpuDispatch[], groups, reads, onTime));
+  }
+
+  destroy(): void {
+    this.lost ??= new DeviceError('lost', 'the device was destroyed');
+    this.handle.destroy();
+  }
+
+  private store(buffer: DeviceBuffer, data: ArrayBufferView, byteOffset: number): void {
+    const [offset, bytes] = checkedRange({ buffer, byteOffset, bytes: data.byteLength });
+    if (bytes > 0)
+      this.handle.queue.writeBuffer((buffer as GpuBuffer).handle, offset, data.buffer, data.byteOffset, bytes);
+  }
+
+  /**
+   * Makes calls after those that are waiting, and once the pipelines are compiled. They get scopes of their own, since
+   * the device's scopes will by then belong to a later run.
+   */
+  private later<Result>(pipelines: readonly Pipeline[], calls: () => Result): Promise<Result> {
+    let check: Check | undefined;
+    const result = this.waiting.add(async () => {
+      await Promise.all(pipelines.map(({ compiled }) => compiled));
+      openScopes(this.handle);
+      try {
+        return calls();
+      } finally {
+        check = closeScopes(this.handle);
+      }
+    });
+    const refusal = ({ message }: Error): DeviceError => new DeviceError('rejected', message);
+    this.checks.push(result.then(() => check, refusal));
+    return result;
+  }
+
+  private async runInTurn(
+    dispatches: readonly GpuDispatch[],
+    groups: number,
+    reads: readonly Read[],
+    onTime?: OnTime,
+  ): Promise<ArrayBuffer[]> {
     if (this.lost) throw this.lost;
     checkGroups(groups);
+    reads.forEach(checkedRange);
+    const compiling = dispatches.map(({ pipeline }) => pipeline).filter(({ handle }) => !handle);
+    const submit = (): Collect => this.submit(dispatches, groups, reads, onTime);
+    const submitted = this.waiting.isIdle && compiling.length === 0 ? submit() : this.later(compiling, submit);
+    const error = firstError([closeScopes(this.handle), ...this.checks.splice(0)]);
+    openScopes(this.handle);
+    try {
+      return await (
+        await submitted
+      )(error);
+    } catch (thrown) {
+      // For a pipeline that failed, the scopes have the compiler's own message.
+      const cause = await error;
+      throw this.lost ?? cause ?? thrown;
+    }
+  }
+
+  private submit(dispatches: readonly GpuDispatch[], groups: number, reads: readonly Read[], onTime?: OnTime): Collect {
+    const failure = this.lost ?? dispatches.find(({ pipeline }) => pipeline.failure)?.pipeline.failure;
+    if (failure) return () => Promise.reject(failure);
     const { handle } = this;
     const ranges = reads.map(checkedRange);
-    const pipelines = dispatches.map((dispatch) => (dispatch as GpuDispatch).pipeline);
-    if (this.waiting || pipelines.some((pipeline) => !pipeline.handle)) {
-      const waiting = (this.waiting = Promise.all([this.waiting, ...pipelines.map(({ compiled }) => compiled)]));
-      await waiting;
-      if (this.waiting === waiting) this.waiting = undefined;
-      const failure = pipelines.find((pipeline) => pipeline.failure)?.failure;
-      // The scopes have the compiler's own message, which must not be left for the next run to find.
-      if (failure) await this.checkScopes();
-      if (this.lost ?? failure) throw this.lost ?? failure!;
-    }
     const size = ranges.reduce((sum, [, bytes]) => sum + bytes, 4);
     const timestamps = onTime && this.info.timer ? new Timestamps(handle, dispatches.length) : undefined;
     const readBytes = size + (timestamps?.bytes ?? 0);
@@ -114,8 +175,8 @@ export class GpuDevice implements Device {
     handle.queue.writeBuffer(this.serialBuffer, 0, Uint32Array.of(serial));
 
     const encoder = handle.createCommandEncoder();
-    const encode = (pass: GPUComputePassEncoder, dispatch: Dispatch): void => {
-      const { kernel, items, slots, pipeline, bindGroup } = dispatch as GpuDispatch;
+    const encode = (pass: GPUComputePassEncoder, dispatch: GpuDispatch): void => {
+      const { kernel, items, slots, pipeline, bindGroup } = dispatch;
       if (items * slots * groups === 0) return;
       pass.setPipeline(pipeline.handle!);
       pass.setBindGroup(0, bindGroup);
@@ -142,44 +203,26 @@ export class GpuDevice implements Device {
     encoder.copyBufferToBuffer(this.serialBuffer, 0, staging, 0, 4);
     handle.queue.submit([encoder.finish()]);
 
-    let succeeded = false;
-    try {
-      const [errors, mapping] = await Promise.allSettled([
-        this.checkScopes(),
-        staging.mapAsync(MAP_READ, 0, readBytes),
-      ]);
-      if (errors.status === 'rejected') throw this.lost ?? errors.reason;
-      if (mapping.status === 'rejected') throw this.lost ?? new DeviceError('lost', 'the GPU stopped answering');
-      const mapped = staging.getMappedRange(0, readBytes);
-      if (new Uint32Array(mapped, 0, 1)[0] !== serial)
-        throw new DeviceError('rejected', 'the GPU dropped a submission');
-      timestamps?.durations(mapped.slice(size)).forEach((milliseconds, index) => onTime?.(index, 0, milliseconds));
-      succeeded = true;
-      return ranges.map((_, index) => mapped.slice(starts[index], starts[index + 1]));
-    } finally {
-      this.staging.release(staging, succeeded);
-      timestamps?.destroy();
-    }
-  }
+    const mapping = staging.mapAsync(MAP_READ, 0, readBytes).then(
+      () => undefined,
+      () => new DeviceError('lost', 'the GPU stopped answering'),
+    );
 
-  destroy(): void {
-    this.lost ??= new DeviceError('lost', 'the device was destroyed');
-    this.handle.destroy();
-  }
-
-  private openScopes(): void {
-    for (const filter of ERROR_FILTERS) this.handle.pushErrorScope(filter);
-  }
-
-  /** Running out of memory comes first, because it makes whatever uses the missing buffer invalid. */
-  private async checkScopes(): Promise<void> {
-    const pending = ERROR_FILTERS.map(() => this.handle.popErrorScope());
-    this.openScopes();
-    const [memory, internal, validation] = await Promise.all(pending).catch((): never => {
-      throw new DeviceError('lost', 'the GPU stopped answering');
-    });
-    if (memory) throw new DeviceError('out-of-memory', `the GPU is out of memory: ${memory.message.split('\n')[0]}`);
-    const error = internal ?? validation;
-    if (error) throw new DeviceError('rejected', `the GPU rejected the work: ${error.message.trim()}`);
+    return async (check) => {
+      let succeeded = false;
+      try {
+        const error = await firstError([check, mapping]);
+        if (error) throw error;
+        const mapped = staging.getMappedRange(0, readBytes);
+        if (new Uint32Array(mapped, 0, 1)[0] !== serial)
+          throw new DeviceError('rejected', 'the GPU dropped a submission');
+        timestamps?.durations(mapped.slice(size)).forEach((milliseconds, index) => onTime?.(index, 0, milliseconds));
+        succeeded = true;
+        return ranges.map((_, index) => mapped.slice(starts[index], starts[index + 1]));
+      } finally {
+        this.staging.release(staging, succeeded);
+        timestamps?.destroy();
+      }
+    };
   }
 }
