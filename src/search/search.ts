@@ -1,11 +1,9 @@
 import type { Scheduler } from '../../runtime/scheduler.js';
 import { foldConstants } from '../bounds/fold-constants.js';
 import { OutOfDomain } from '../bounds/function-domains.js';
-import { cheapestFirst } from '../bounds/patches/schedule.js';
-import { Unpatchable } from '../bounds/patches/transposes.js';
 import type { Root } from '../bounds/root.js';
 import { OutOfRange } from '../device/layout/rounding.js';
-import { countUnstable, specialise, type BoundedNetwork } from '../bounds/specialise.js';
+import { countUnstable, type BoundedNetwork } from '../bounds/specialise.js';
 import type { Problem } from '../model/problem.js';
 import { Attack } from '../attack/pgd.js';
 import { Statistics } from './bounding/statistics.js';
@@ -15,16 +13,9 @@ import { rootAscent } from './nonlinear-root.js';
 import type { ProofTree } from './tree/proof-tree.js';
 import { unrefutedDisjuncts } from './initial-bounds.js';
 import { divide, networkOf, type Partners, type PartitionContext, type Partition } from './partition.js';
-import {
-  affordableUnits,
-  isQuicklyTiled,
-  isWorthAscending,
-  isWorthAttacking,
-  isWorthCondensing,
-  slopesToFreeze,
-  zonotopeTop,
-} from './large-network.js';
-import { LargeRoot } from './tree/large-root.js';
+import { affordableUnits, isQuicklyTiled, isWorthAscending, zonotopeTop } from './large-network.js';
+import { LargeSearch } from './large-search.js';
+import type { LargeRoot } from './tree/large-root.js';
 import { RootStages, wholeNetwork } from './tree/root-stages.js';
 import { ATTACK, chooseBranching, fittedTo, mayPostponeAttack, searchPlan, type SearchStrategy } from './strategy.js';
 import type { Branching } from './strategy-options.js';
@@ -78,11 +69,6 @@ const ATTACK_ONE_OF_MANY = { steps: 10, work: 1e6 } as const;
 /** Laying the network out once more pays if fewer than this part of its units are still unstable. */
 const WORTH_SPECIALISING = 0.85;
 
-/** What patches cannot do, tiles may. */
-function unlessOutOfReach(error: unknown): undefined {
-  if (!(error instanceof Unpatchable || error instanceof OutOfRange)) throw error;
-}
-
 /** The whole procedure for a property: attack, bound the root, then branch and bound, one task after another. */
 export class Search {
   /** The rule that was used, once there has been any branching, and the time spent on it. */
@@ -90,6 +76,7 @@ export class Search {
   branchingMs = 0;
   readonly statistics = new Statistics();
   private readonly counterexamples: Counterexamples;
+  private readonly large: LargeSearch;
   private stages?: RootStages;
 
   constructor(
@@ -100,6 +87,7 @@ export class Search {
     private readonly hooks: SearchHooks = {},
   ) {
     this.counterexamples = new Counterexamples(scheduler, problem, settings);
+    this.large = new LargeSearch(scheduler, problem, tree, this.counterexamples, settings);
   }
 
   async run(): Promise<Conclusion> {
@@ -124,7 +112,7 @@ export class Search {
       // A counterexample in a later task must not wait for a hard proof in an earlier one.
       const isSweepCheap = tasks.length <= MAX_TASKS_ATTACKED_FIRST && isQuicklyTiled(this.problem.network);
       if (!partition && this.settings.attack && tasks.length > 1 && isSweepCheap) {
-        for (const task of tasks) await attempt(task, () => this.attackWhole(task, this.boxOf(task)));
+        for (const task of tasks) await attempt(task, () => this.large.attackWhole(task, this.boxOf(task)));
         // What an attack could not do is no reason to doubt a proof.
         reasons.length = 0;
       }
@@ -167,35 +155,10 @@ export class Search {
     this.tree.enter(task);
     const top = zonotopeTop(whole, this.hooks.largeWork);
     const place = { task, index, isOneOfMany };
-    await (top === undefined ? this.solveOn(whole, task.disjuncts, place) : this.solveLarge(whole, top, place));
-  }
-
-  /** A zonotope shows most ReLUs to be stable, and the search goes on with a network of the others. */
-  private async solveLarge(whole: BoundedNetwork, top: number, place: Place): Promise<void> {
-    const { scheduler, problem, tree, settings } = this;
-    const { task } = place;
-    const large = new LargeRoot(scheduler, whole, top, problem.graph.inputShape, tree);
-    try {
-      let isAttacked = place.isOneOfMany || !settings.attack;
-      const onLayer = async (layer: number): Promise<void> => {
-        settings.onLayer?.(layer, whole.network.last);
-        if (isAttacked || !isWorthAttacking(whole, layer)) return;
-        isAttacked = true;
-        await this.attackWhole(task, whole);
-      };
-      const disjuncts = await large.bound(cheapestFirst(), task.disjuncts, onLayer).catch(unlessOutOfReach);
-      if (!disjuncts) return await this.solveOn(whole, task.disjuncts, place);
-      if (disjuncts.length === 0) return;
-      const rows = rowsOf(disjuncts);
-      const isCondensed = isWorthCondensing(
-        large,
-        top < whole.network.last ? whole.network.layers[top].size : rows.length,
-      );
-      const condensed = isCondensed ? await large.condensed(rows).catch(unlessOutOfReach) : undefined;
-      await this.solveOn(condensed ?? specialise(whole), disjuncts, { ...place, index: undefined }, condensed && large);
-    } finally {
-      large.dispose();
-    }
+    if (top === undefined) return this.solveOn(whole, task.disjuncts, place);
+    await this.large.solve(task, whole, top, isOneOfMany, (first, open, large) =>
+      this.solveOn(first, open, first === whole ? place : { ...place, index: undefined }, large),
+    );
   }
 
   private async solveOn(
@@ -233,34 +196,14 @@ export class Search {
     const kept = this.hooks.keptUnits ?? affordableUnits(root.bounded);
     const { units, hasNonlinearities } = root.bounded.network;
     if (large && branching !== 'input' && !hasNonlinearities && units > 1.5 * kept)
-      return this.branchFrozen(task, root, large, { disjuncts, branching }, kept);
+      return this.large.branchFrozen(root, large, disjuncts, kept, async (frozen, disjunct) => {
+        const own = this.load(frozen).root;
+        await own.tighten('interval');
+        await this.branch(task, own, { disjuncts: [disjunct], branching, isFrozen: true }, [tree.start(disjunct)]);
+      });
     const context = index === undefined ? undefined : { task: index, pruningSteps: stages.steps };
     const boxes = disjuncts.map((disjunct) => tree.start(disjunct));
     await this.branch(task, root, { disjuncts, branching, context, owesAttack }, boxes);
-  }
-
-  /** Searches each disjunct on a network of the ReLUs that matter most to it. The others keep the root's lines. */
-  private async branchFrozen(
-    task: Task,
-    exact: Root,
-    large: LargeRoot,
-    { disjuncts, branching }: Work,
-    kept: number,
-  ): Promise<void> {
-    large.learn(exact.bounded);
-    const slopes: Map<number, number>[] = [];
-    for (const disjunct of disjuncts) slopes.push(await slopesToFreeze(this.scheduler, exact, large, disjunct, kept));
-    for (const [at, disjunct] of disjuncts.entries()) {
-      const { root } = this.load(await large.condensed(disjunct.rows, slopes[at]));
-      await root.tighten('interval');
-      await this.branch(task, root, { disjuncts: [disjunct], branching, isFrozen: true }, [this.tree.start(disjunct)]);
-    }
-  }
-
-  private async attackWhole(task: Task, whole: BoundedNetwork): Promise<void> {
-    const stages = this.load(whole, false);
-    await this.counterexamples.attack(task, stages.root, task.disjuncts, ATTACK.initial);
-    stages.dispose();
   }
 
   private async takeOver(task: Task, partition: Partition): Promise<void> {
@@ -279,10 +222,10 @@ export class Search {
   }
 
   /** Puts a network on the device in place of the last one. */
-  private load(bounded: BoundedNetwork, proving = true): RootStages {
+  private load(bounded: BoundedNetwork): RootStages {
     this.stages?.dispose();
     const { inputShape } = this.problem.graph;
-    return (this.stages = new RootStages(this.scheduler, bounded, inputShape, proving ? this.tree : undefined));
+    return (this.stages = new RootStages(this.scheduler, bounded, inputShape, this.tree));
   }
 
   private unrefuted(task: Task, root: Root, disjuncts: readonly DisjunctRows[]): Promise<DisjunctRows[]> {
