@@ -4,6 +4,8 @@
  */
 export class Frontier<Item> {
   private readonly heap: Item[] = [];
+  /** The priorities of `heap`, which are compared without touching the items. */
+  private readonly keys: number[] = [];
   private readonly stack: Item[] = [];
   private heapBytes = 0;
 
@@ -19,19 +21,23 @@ export class Frontier<Item> {
 
   /** Infinity when it is empty. */
   get lowestPriority(): number {
-    const first = this.heap.length ? this.priority(this.heap[0]) : Infinity;
+    const first = this.keys[0] ?? Infinity;
     return this.stack.reduce((lowest, item) => Math.min(lowest, this.priority(item)), first);
   }
 
   push(item: Item): void {
     // A tenth of the budget is left for the stack.
     if (this.heapBytes >= 0.9 * this.budgetBytes) return void this.stack.push(item);
-    const { heap, priority } = this;
+    const { heap, keys } = this;
+    const key = this.priority(item);
     this.heapBytes += this.bytes(item);
     let at = heap.length;
-    for (let parent; at > 0 && priority(heap[(parent = (at - 1) >> 1)]) > priority(item); at = parent)
+    for (let parent; at > 0 && keys[(parent = (at - 1) >> 1)] > key; at = parent) {
       heap[at] = heap[parent];
+      keys[at] = keys[parent];
+    }
     heap[at] = item;
+    keys[at] = key;
   }
 
   take(count: number): Item[] {
@@ -41,17 +47,21 @@ export class Frontier<Item> {
   }
 
   private pop(): Item {
-    const { heap, priority } = this;
+    const { heap, keys } = this;
     const first = heap[0];
     const last = heap.pop()!;
+    const key = keys.pop()!;
     this.heapBytes -= this.bytes(first);
+    if (heap.length === 0) return first;
     let at = 0;
     for (let child = 1; child < heap.length; at = child, child = 2 * at + 1) {
-      if (child + 1 < heap.length && priority(heap[child + 1]) < priority(heap[child])) child++;
-      if (priority(heap[child]) >= priority(last)) break;
+      if (child + 1 < heap.length && keys[child + 1] < keys[child]) child++;
+      if (keys[child] >= key) break;
       heap[at] = heap[child];
+      keys[at] = keys[child];
     }
-    if (heap.length > 0) heap[at] = last;
+    heap[at] = last;
+    keys[at] = key;
     return first;
   }
 }

@@ -16,14 +16,18 @@ interface Timing {
   readonly groups: number;
 }
 
-/** By `info`, which a device shares with the profiler around it. */
-const groupLimits = new WeakMap<DeviceInfo, number>();
+/** What has been timed of one batch's dispatches since the batch last looked. */
+export interface GroupLimit {
+  /** The most groups with which all of them could be kept short. Absent if none was timed. */
+  groups?: number;
+}
 
-/** The most groups with which all that was timed since the last call could be kept short. Nothing if nothing was. */
-export function takeGroupLimit(info: DeviceInfo): number | undefined {
-  const limit = groupLimits.get(info);
-  groupLimits.delete(info);
-  return limit;
+const limits = new WeakMap<Dispatch, GroupLimit>();
+
+/** From now on, the timings of this dispatch lower that limit. */
+export function watched(dispatch: Dispatch, limit: GroupLimit): Dispatch {
+  limits.set(dispatch, limit);
+  return dispatch;
 }
 
 /** A system resets a GPU that stays busy with one submission for about two seconds. */
@@ -71,14 +75,14 @@ export class Pacing {
     if (pieces.length === 0 || groups === 0) return;
     const weights = pieces.map((piece) => this.expected(piece, groups) || Number.EPSILON);
     const total = weights.reduce((sum, weight) => sum + weight);
-    let limit = groupLimits.get(this.info) ?? Infinity;
     pieces.forEach(({ dispatches, shape }, at) => {
       const own = (milliseconds * weights[at]) / total;
       this.timings.set(shape, { milliseconds: own, groups });
+      const limit = limits.get(dispatches[0]);
       // A stage can still be cut up, so only a single dispatch calls for fewer groups.
-      limit = Math.min(limit, Math.max(dispatches.length > 1 ? groups : 1, Math.floor((groups * SUBMISSION_MS) / own)));
+      const most = Math.max(dispatches.length > 1 ? groups : 1, Math.floor((groups * SUBMISSION_MS) / own));
+      if (limit) limit.groups = Math.min(limit.groups ?? Infinity, most);
     });
-    groupLimits.set(this.info, limit);
     const dispatches = pieces.reduce((sum, piece) => sum + piece.dispatches.length, 0);
     this.lastDispatch = { milliseconds: milliseconds / dispatches, groups };
   }

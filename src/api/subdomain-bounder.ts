@@ -1,5 +1,6 @@
 import type { Device } from '../../runtime/device.js';
-import { Batch, Scheduler } from '../../runtime/scheduler.js';
+import { Batch } from '../../runtime/batch.js';
+import { Scheduler } from '../../runtime/scheduler.js';
 import { constraintCaveat, narrowed, readInputs, requireInputs, type Inputs } from '../formats/inputs.js';
 import { CAP, LANES } from '../device/layout/buffers.js';
 import type { Root } from '../bounds/root.js';

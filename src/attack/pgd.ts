@@ -1,4 +1,5 @@
-import { Batch, type Scheduler } from '../../runtime/scheduler.js';
+import { Batch } from '../../runtime/batch.js';
+import type { Scheduler } from '../../runtime/scheduler.js';
 import { Lanes } from '../bounds/lanes.js';
 import { groupsFor, LANES, laneStart } from '../device/layout/buffers.js';
 import type { Root } from '../bounds/root.js';

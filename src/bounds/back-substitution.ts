@@ -1,5 +1,6 @@
 import type { Dispatch } from '../../runtime/device.js';
-import { Batch, type Scheduler } from '../../runtime/scheduler.js';
+import { Batch } from '../../runtime/batch.js';
+import type { Scheduler } from '../../runtime/scheduler.js';
 import { encodeSlope } from '../proof/certificate.js';
 import type { DeviceNetwork } from './device-network.js';
 import { ADAPTIVE, inLanes, Lanes, type Target } from './lanes.js';
@@ -50,10 +51,13 @@ export class BackSubstituter {
     const batch = this.batch('ascent' in substitution);
     const all = inLanes(targets);
     for (let done = 0; done < all.length;) {
-      const { taken, boundIn } = await batch.use(async (recorded, groups) => {
-        const taken = all.slice(done, done + groups * LANES);
-        return { taken, boundIn: await this.run(recorded, layer, taken, substitution) };
-      });
+      const { taken, boundIn } = await batch.use(
+        async (recorded, groups) => {
+          const taken = all.slice(done, done + groups * LANES);
+          return { taken, boundIn: await this.run(recorded, layer, taken, substitution) };
+        },
+        groupsFor(all.length - done),
+      );
       taken.forEach((target, lane) => target && found(target, boundIn(lane)));
       done += taken.length;
     }

@@ -1,4 +1,5 @@
-import { Batch, type Scheduler } from '../../runtime/scheduler.js';
+import { Batch } from '../../runtime/batch.js';
+import type { Scheduler } from '../../runtime/scheduler.js';
 import { Descent, lossOf, type DescentPlan } from '../attack/descent.js';
 import type { DeviceNetwork } from '../bounds/device-network.js';
 import type { Domain } from '../bounds/domain.js';

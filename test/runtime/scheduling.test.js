@@ -1,7 +1,8 @@
 import t from 'tap';
 import { DeviceError } from '../../dist/runtime/device.js';
 import { Frontier } from '../../dist/runtime/frontier.js';
-import { Batch, Scheduler, TimedOut } from '../../dist/runtime/scheduler.js';
+import { Batch } from '../../dist/runtime/batch.js';
+import { Scheduler, TimedOut } from '../../dist/runtime/scheduler.js';
 import { seededRandom } from '../support/random.js';
 
 /** A device whose dispatches advance a pretended clock by their `ms`. */
@@ -11,7 +12,10 @@ function pretendedDevice(t) {
     now: 0,
     submissions: [],
     openWorkspaces: 0,
-    workspace: () => (device.openWorkspaces++, { dispose: () => device.openWorkspaces-- }),
+    workspace: () => {
+      device.openWorkspaces++;
+      return { record: (kernel, { items }) => ({ kernel, items }), dispose: () => device.openWorkspaces-- };
+    },
     async run(dispatches, groups, reads) {
       device.submissions.push(dispatches);
       for (const { ms } of dispatches) device.now += ms * Math.ceil(groups / 2);
@@ -52,13 +56,15 @@ t.test('on a slow GPU no submission takes over 500 ms, and a quick one gets full
       device.now += times.at(-1);
       return [];
     };
-    const stageOf = (...costs) => costs.map((items) => ({ kernel: { name: 'k' }, items }));
-    const stages = [stageOf(0.01), ...Array.from({ length: 20 }, () => stageOf(1, 4, 1, 1)), stageOf(2, 8, 2)];
-    const [scheduler, batch] = [new Scheduler(device), new Batch(device, { bytesPerGroup: 1 }, () => ({}))];
+    const stagesIn = ({ record }) =>
+      [[0.01], ...Array(20).fill([1, 4, 1, 1]), [2, 8, 2]].map((costs) =>
+        costs.map((items) => record({ name: 'k' }, { items })),
+      );
+    const [scheduler, batch] = [new Scheduler(device), new Batch(device, { bytesPerGroup: 1 }, stagesIn)];
     let [groups, earlier] = [0, 0];
     for (const wanted of [1, 1, 1, 1, 1, ...Array(12).fill(Infinity)]) {
       earlier = times.length;
-      await batch.use((_, most) => scheduler.run(stages, (groups = Math.min(most, wanted))));
+      await batch.use((stages, most) => scheduler.run(stages, (groups = Math.min(most, wanted))), wanted);
     }
     return { longest: Math.max(...times), groups, lastSubmissions: times.length - earlier };
   };
@@ -107,6 +113,21 @@ t.test('a batch halves while memory is short', async (t) => {
   );
   batch.dispose();
   t.strictSame([built.slice(4), device.openWorkspaces], [[2, 1], 0]);
+});
+
+t.test("a GPU's buffers grow on demand, and outlive the work that is under way on them", async (t) => {
+  const device = pretendedDevice(t);
+  device.info = { executor: 'gpu', parallelGroups: 256, maxBufferBytes: 2 ** 30 };
+  const batch = new Batch(device, { bytesPerGroup: 1 }, (_, groups) => groups);
+  const sizes = [];
+  for (const wanted of [1, 3, 2, 4]) sizes.push(await batch.use(async (size) => size, wanted));
+  t.strictSame([sizes, device.openWorkspaces], [[1, 4, 4, 4], 1]);
+  let finish;
+  const slow = batch.use(() => new Promise((resolve) => (finish = resolve)), 4);
+  t.strictSame([await batch.use(async (size) => size, 9), device.openWorkspaces], [16, 2]);
+  finish();
+  await slow;
+  t.equal(device.openWorkspaces, 1);
 });
 
 t.test('a batch grows while it is quick and shrinks when it is slow', async (t) => {

@@ -1,5 +1,6 @@
 import type { DeviceBuffer, Dispatch, Workspace } from '../../../runtime/device.js';
-import { Batch, type Scheduler } from '../../../runtime/scheduler.js';
+import { Batch } from '../../../runtime/batch.js';
+import type { Scheduler } from '../../../runtime/scheduler.js';
 import { kernel } from '../../device/kernels/library.js';
 import { groupsFor, LANES, laneStart, QUADS, ROW_BYTES } from '../../device/layout/buffers.js';
 import { errorFactor } from '../../device/layout/rounding.js';

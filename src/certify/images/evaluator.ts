@@ -1,4 +1,5 @@
-import { Batch, type Scheduler } from '../../../runtime/scheduler.js';
+import { Batch } from '../../../runtime/batch.js';
+import type { Scheduler } from '../../../runtime/scheduler.js';
 import type { DeviceNetwork } from '../../bounds/device-network.js';
 import { Lanes } from '../../bounds/lanes.js';
 import { groupsFor, LANES, ROW_BYTES } from '../../device/layout/buffers.js';

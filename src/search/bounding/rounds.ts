@@ -1,4 +1,5 @@
-import { Batch, type BatchNeeds, type Scheduler } from '../../../runtime/scheduler.js';
+import { Batch, type BatchNeeds } from '../../../runtime/batch.js';
+import type { Scheduler } from '../../../runtime/scheduler.js';
 import type { DeviceNetwork } from '../../bounds/device-network.js';
 import { LANES } from '../../device/layout/buffers.js';
 import { Round, type RoundPlan, type RoundResults } from './round.js';
