@@ -1,13 +1,17 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { availableParallelism } from 'node:os';
 import type { Source } from '../base/source.js';
+import { checkDeviceOptions } from '../device/options.js';
 import type { Networks } from '../formats/vnnlib/models.js';
 import { fingerprintOf, readProblem } from '../formats/problem.js';
 import { ProofChecker } from '../proof/check.js';
 import { InvalidProof } from '../proof/codec.js';
 import { readProof } from '../proof/file.js';
+import { JobPool } from '../proof/pool.js';
 import { checkVerifyOptions, type VerifyOptions } from '../solver/verify-problem.js';
 
 export interface CheckOptions extends Pick<VerifyOptions, 'outputs'> {
+  /** The most threads to use, which does not change the result. One for each core by default. */
+  readonly threads?: number;
   /** Aborting rejects the call with the signal's reason. */
   readonly signal?: AbortSignal;
 }
@@ -22,8 +26,6 @@ export interface CheckResult {
   readonly seconds: number;
 }
 
-const TURN_MS = 50;
-
 /** Checks a proof that `verify` wrote against the original files, in f64 and with no device. */
 export async function check(
   network: Networks,
@@ -32,28 +34,35 @@ export async function check(
   options: CheckOptions = {},
 ): Promise<CheckResult> {
   const start = performance.now();
-  const { outputs } = options;
+  const { outputs, threads = availableParallelism(), signal } = options;
   checkVerifyOptions({ outputs });
+  checkDeviceOptions({ threads: options.threads });
+  const pool = new JobPool(threads, signal);
   let checker: ProofChecker | undefined;
   const onVersion = async (version: number): Promise<void> => {
     const problem = await readProblem(network, property, { version, outputs });
-    checker = new ProofChecker(problem.network, problem.property);
+    checker = new ProofChecker(problem.network, problem.property, pool);
   };
   const totals = (): Pick<CheckResult, 'leaves' | 'seconds'> => ({
     leaves: checker?.leaves ?? 0,
     seconds: (performance.now() - start) / 1000,
   });
   try {
-    let lastTurn = start;
-    for await (const step of readProof(proof, await fingerprintOf(network), onVersion)) {
-      if (performance.now() - lastTurn > TURN_MS) lastTurn = await nextTurn().then(() => performance.now());
-      options.signal?.throwIfAborted();
-      checker!.follow(step);
+    try {
+      for await (const step of readProof(proof, await fingerprintOf(network), onVersion)) {
+        signal?.throwIfAborted();
+        await checker!.follow(step);
+      }
+    } finally {
+      // A job of an earlier step may yet find a fault, which then comes first.
+      await checker?.settle();
     }
-    checker!.finish();
+    await checker!.finish();
     return { valid: true, ...totals() };
   } catch (error) {
     if (error instanceof InvalidProof) return { valid: false, reason: error.message, ...totals() };
     throw error;
+  } finally {
+    await pool.close();
   }
 }

@@ -22,14 +22,21 @@ export interface Certificate {
 export const encodeSlope = (slope: number): number => (slope < 0 ? ADAPTIVE_SLOPE : Math.round(slope * SLOPE_STEPS));
 export const decodeSlope = (byte: number): number => (byte === ADAPTIVE_SLOPE ? -1 : byte / SLOPE_STEPS);
 
-/** Spreads stored dual variables out by neuron. `basis` lists the neurons that the slopes belong to. */
+/**
+ * Spreads stored dual variables out by neuron. `basis` lists the neurons that the slopes belong to. The arrays of
+ * `reused` are overwritten, in place of new ones.
+ */
 export function dualsOf(
   neuronCount: number,
   basis: Int32Array,
   { slopes, neurons, multipliers, coefficients }: Partial<Certificate>,
+  reused?: Duals,
 ): Duals {
-  const duals = { slopes: new Float64Array(neuronCount).fill(-1), multipliers: new Float64Array(neuronCount) };
-  slopes?.forEach((byte, index) => (duals.slopes[basis[index]] = decodeSlope(byte)));
+  const duals = {
+    slopes: (reused?.slopes ?? new Float64Array(neuronCount)).fill(-1),
+    multipliers: reused?.multipliers.fill(0) ?? new Float64Array(neuronCount),
+  };
+  for (let index = 0; slopes && index < slopes.length; index++) duals.slopes[basis[index]] = decodeSlope(slopes[index]);
   if (multipliers) neurons?.forEach((neuron, index) => (duals.multipliers[neuron] = multipliers[index]));
   if (!coefficients?.length) return duals;
   const given = new Float64Array(neuronCount).fill(NaN);

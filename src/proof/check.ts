@@ -1,25 +1,28 @@
 import { withoutHugeOffsets } from '../model/lowering/huge-offsets.js';
 import { isComparison, LARGEST_INPUT, type LayeredNetwork } from '../model/lowering/layers.js';
 import type { Box, Disjunct, Constraint, Property } from '../model/property/property.js';
-import { boundToward } from './ascent.js';
-import { dualsOf, type Certificate } from './certificate.js';
-import { InvalidProof } from './codec.js';
-import { F64Bounds, minimumOf, type Duals, type NeuronBounds, type Objective } from './f64-bounds.js';
-import { ROOT, WHOLE_BOX, type ProofStep, type RegionFields, type TightenStep, type ZonotopeStep } from './steps.js';
-import { F64Zonotope } from './zonotope.js';
+import type { Certificate } from './certificate.js';
+import { insist } from './codec.js';
+import type { Subdomain } from './deriver.js';
+import type { NeuronBounds } from './f64-bounds.js';
+import { Obligations } from './obligations.js';
+import type { JobPool } from './pool.js';
+import { Region } from './region.js';
+import { ROOT, WHOLE_BOX, type ProofStep, type RegionFields, type TightenStep } from './steps.js';
 
-/** The obligation that no point within some bounds, and on the given sides of some cuts, meets a disjunct. */
+/** The obligation that no point within some bounds, and on the given sides of some splits, meets a disjunct. */
 interface Node {
   readonly disjunct: Disjunct;
-  readonly neuronBounds: NeuronBounds;
-  readonly cut?: Cut;
+  /** A promise, if they come from a job. */
+  readonly neuronBounds: NeuronBounds | Promise<NeuronBounds>;
+  readonly split?: Split;
 }
 
-interface Cut {
-  readonly neuron: number;
-  readonly side: keyof NeuronBounds;
+interface Split {
+  /** 2 × the neuron, and 1 more if `value` is its upper bound. */
+  readonly limit: number;
   readonly value: number;
-  readonly earlier?: Cut;
+  readonly earlier?: Split;
 }
 
 /** A region's box or a part of it, with the disjuncts that have yet to be started there. */
@@ -29,47 +32,34 @@ interface Part {
   readonly unstarted: Set<number>;
 }
 
-interface OpenRegion {
+interface Current {
   readonly part: Part;
-  readonly f64: F64Bounds;
+  readonly region: Region;
   readonly neuronOf: ReadonlyMap<Constraint, number>;
-  neuronBounds: NeuronBounds;
-  zonotope?: F64Zonotope;
 }
 
-interface Lagrangian {
-  readonly objective: Objective;
-  readonly duals: Duals;
-}
-
-/**
- * Near 0 the device's error terms can be smaller than the checker's, and of two equally good lines it may take the
- * other. A claim that is missed by less than this is replaced with what was derived, so nothing rests on these numbers.
- */
-const SHORTFALL = { ofSize: 2 ** -20, ofWidth: 2 ** -6 } as const;
-
-function insist(condition: boolean, complaint: string): asserts condition {
-  if (!condition) throw new InvalidProof(complaint);
-}
+type NodeStep = Extract<ProofStep, { node: number }>;
 
 /**
  * Follows a proof and trusts none of its numbers. Every disjunct of every region must be started as a node; a split
- * replaces a node with two that cover it; and a node is closed only by a bound that is derived here.
+ * replaces a node with two that cover it; and a node is closed only by a bound that a job derives. Jobs may still be
+ * under way when `follow` returns, so nothing is proved until `finish` has.
  */
 export class ProofChecker {
-  leaves = 0;
+  private readonly obligations: Obligations;
   private readonly open = new Map<number, Node>();
   private readonly wholes: readonly Part[];
   private readonly halves: Part[] = [];
-  private region?: OpenRegion;
-  private basis: Int32Array = new Int32Array(0);
+  private current?: Current;
   private nodes = 0;
   private ended = false;
 
   constructor(
     private readonly network: LayeredNetwork,
     private readonly property: Property,
+    private readonly pool: JobPool,
   ) {
+    this.obligations = new Obligations(pool);
     this.wholes = property.regions.map(({ outer, disjuncts }, region) => ({
       region,
       box: outer,
@@ -77,76 +67,105 @@ export class ProofChecker {
     }));
   }
 
-  follow(step: ProofStep): void {
+  get leaves(): number {
+    return this.obligations.leaves;
+  }
+
+  async follow(step: ProofStep): Promise<void> {
+    if (this.obligations.isFull) await this.obligations.makeRoom();
     insist(!this.ended, 'it goes on after its end');
     if (step.kind === 'end') return void (this.ended = true);
     if (step.kind === 'region') return this.enterRegion(step, WHOLE_BOX, false);
     if (step.kind === 'part') return this.enterRegion(step, step.part, step.comparisonsOnly !== 0);
-    const { region } = this;
-    insist(region !== undefined, 'a step comes before any region');
+    insist(this.current !== undefined, 'a step comes before any region');
+    const { part, region } = this.current;
 
     if (step.kind === 'basis') {
       insist(this.areNeurons(step.neurons), 'its basis is not a list of neurons');
-      this.basis = step.neurons;
+      region.setBasis(step.neurons);
     } else if (step.kind === 'halve') {
-      this.halves.push(...halvesOf(region.part, step));
+      this.halves.push(...halvesOf(part, step));
     } else if (step.kind === 'zonotope') {
-      region.neuronBounds = zonotopeBounds(region, step);
+      await region.zonotope(step);
     } else if (step.kind === 'freeze') {
       insist(
         this.areNeurons(step.neurons) && step.slopes.length === step.neurons.length,
         'its frozen slopes are malformed',
       );
-      region.f64.freeze(step.neurons, step.slopes);
+      region.freeze(step);
     } else if (step.kind === 'start') {
-      insist(
-        region.part.unstarted.delete(step.disjunct),
-        `disjunct ${step.disjunct} does not exist or is started twice`,
-      );
-      this.open.set(++this.nodes, {
-        disjunct: this.property.regions[region.part.region].disjuncts[step.disjunct],
-        neuronBounds: region.neuronBounds,
-      });
+      insist(part.unstarted.delete(step.disjunct), `disjunct ${step.disjunct} does not exist or is started twice`);
+      const disjunct = this.property.regions[part.region].disjuncts[step.disjunct];
+      this.open.set(++this.nodes, { disjunct, neuronBounds: region.context.root });
     } else if (step.kind === 'tighten' && step.node === ROOT) {
-      region.neuronBounds = this.tighten(region.f64, neuronBoundsOf(region), step);
+      this.insistWellFormed(step);
+      await region.tighten(step);
     } else {
       const node = this.open.get(step.node);
       insist(node !== undefined, `node ${step.node} is not open`);
-      if (step.kind === 'tighten') {
-        this.open.set(step.node, {
-          disjunct: node.disjunct,
-          neuronBounds: this.tighten(region.f64, neuronBoundsOf(node), step),
-        });
-      } else if (step.kind === 'clip') {
-        const neuronBounds = neuronBoundsOf(node);
-        clip(region.f64, this.lagrangian(region, node.disjunct, step), neuronBounds, step, step.node);
-        this.open.set(step.node, { disjunct: node.disjunct, neuronBounds });
-      } else if (step.kind === 'split') {
-        const { neuron, value } = step;
-        insist(
-          neuron < region.neuronBounds.lower.length && Number.isFinite(value),
-          `node ${step.node} is split at no real place`,
-        );
-        for (const side of ['upper', 'lower'] as const) {
-          this.open.set(++this.nodes, { ...node, cut: { neuron, side, value, earlier: node.cut } });
-        }
-        this.open.delete(step.node);
-      } else {
-        const neuronBounds = neuronBoundsOf(node);
-        const { objective, duals } = this.lagrangian(region, node.disjunct, step);
-        const bound = isEmpty(neuronBounds) ? Infinity : boundToward(0, region.f64, objective, neuronBounds, duals);
-        insist(bound > 0, `leaf ${step.node} is not refuted: its bound is ${bound}`);
-        this.open.delete(step.node);
-        this.leaves++;
-      }
+      if (step.kind === 'refute' && node.neuronBounds === region.context.root && region.isWorthCondensing())
+        await region.condense();
+      this.advance(node, step);
     }
   }
 
-  finish(): void {
+  /** Waits for the jobs of the steps so far, and throws the fault of the earliest step that has one. */
+  settle(): Promise<void> {
+    return this.obligations.settle();
+  }
+
+  async finish(): Promise<void> {
+    await this.settle();
     insist(this.ended, 'it stops before its end');
     this.insistAllClosed();
     const left = [...this.wholes, ...this.halves].find(({ unstarted }) => unstarted.size > 0);
     insist(!left, `a disjunct of the property's box ${left?.region} is not covered`);
+  }
+
+  private advance(node: Node, step: NodeStep): void {
+    const { pool, open } = this;
+    const { context } = this.current!.region;
+    const { disjunct } = node;
+    if (step.kind === 'split') {
+      const { neuron, value } = step;
+      insist(
+        neuron < context.root.lower.length && Number.isFinite(value),
+        `node ${step.node} is split at no real place`,
+      );
+      for (const limit of [2 * neuron + 1, 2 * neuron])
+        open.set(++this.nodes, { ...node, split: { limit, value, earlier: node.split } });
+      open.delete(step.node);
+    } else if (step.kind === 'tighten') {
+      this.insistWellFormed(step);
+      const neuronBounds = this.require(node, step, (subdomain) => pool.run(context, 'tighten', { subdomain, step }));
+      open.set(step.node, { disjunct, neuronBounds });
+    } else if (step.kind === 'clip') {
+      const rows = this.weightedRows(disjunct, step);
+      const neuronBounds = this.require(node, step, (subdomain) =>
+        pool.run(context, 'clip', { subdomain, rows, step }),
+      );
+      open.set(step.node, { disjunct, neuronBounds });
+    } else {
+      const rows = this.weightedRows(disjunct, step);
+      void this.require(node, step, (subdomain) => pool.run(context, 'refute', { subdomain, rows, step }));
+      open.delete(step.node);
+      this.obligations.leaves++;
+    }
+  }
+
+  /** Starts a job on a node's subdomain as soon as that is known. The proof holds only if the job succeeds. */
+  private require<Result>(node: Node, step: NodeStep, job: (subdomain: Subdomain) => Promise<Result>): Promise<Result> {
+    const { root } = this.current!.region.context;
+    const splits: number[] = [];
+    for (let each = node.split; each; each = each.earlier) splits.push(each.limit, each.value);
+    const start = (own: NeuronBounds): Promise<Result> => job({ own: own === root ? undefined : own, splits });
+    const { neuronBounds } = node;
+    let bytes = 8 * splits.length + (neuronBounds === root && step.kind === 'refute' ? 0 : 3 * root.lower.byteLength);
+    for (const field of Object.values(step)) if (ArrayBuffer.isView(field)) bytes += field.byteLength;
+    return this.obligations.add(
+      neuronBounds instanceof Promise ? neuronBounds.then(start) : start(neuronBounds),
+      bytes,
+    );
   }
 
   private insistAllClosed(): void {
@@ -155,8 +174,39 @@ export class ProofChecker {
 
   /** No bound depends on this test, but it keeps the work for a step in proportion to the network. */
   private areNeurons(list: Int32Array): boolean {
-    const neurons = this.region!.neuronBounds.lower.length;
+    const neurons = this.current!.region.context.root.lower.length;
     return list.length <= neurons && list.every((neuron) => neuron >= 0 && neuron < neurons);
+  }
+
+  private insistWellFormed(step: TightenStep): void {
+    const { network, basis } = this.current!.region.context;
+    insist(step.firstLayer >= 1 && step.lastLayer < network.last, 'it tightens a layer that does not exist');
+    insist(
+      this.areNeurons(step.neurons) &&
+        step.neuronBounds.length === 2 * step.neurons.length &&
+        step.optimised.length <= step.neuronBounds.length &&
+        step.slopes.length === step.optimised.length * basis.length,
+      `the claims at node ${step.node} are malformed`,
+    );
+  }
+
+  /** The neuron for each weight. That sum of the disjunct's left sides is at most 0 wherever the disjunct is met. */
+  private weightedRows(
+    disjunct: Disjunct,
+    { weights, slopes, neurons, multipliers, coefficients }: Certificate,
+  ): number[] {
+    const { region, neuronOf } = this.current!;
+    insist(
+      this.areNeurons(neurons) &&
+        multipliers.length === neurons.length &&
+        [slopes, coefficients].every(({ length }) => length === 0 || length === region.context.basis.length),
+      'its slopes or multipliers are malformed',
+    );
+    insist(
+      weights.every((weight, index) => weight >= 0 && neuronOf.has(disjunct[index])),
+      'its weights do not fit the disjunct',
+    );
+    return disjunct.slice(0, weights.length).map((constraint) => neuronOf.get(constraint)!);
   }
 
   /** With comparisons only, a final softmax can be left out, as it was in the search. */
@@ -179,93 +229,13 @@ export class ProofChecker {
 
     const all = [...new Set(this.property.regions[index].disjuncts.flat())];
     const constraints = comparisonsOnly ? all.filter(isComparison) : all;
-    const f64 = new F64Bounds(withoutHugeOffsets(this.network.withConstraints(constraints)));
-    const { layers, starts, last } = f64.network;
-    const neurons = starts[last];
-    const neuronBounds = {
-      lower: new Float64Array(neurons).fill(-Infinity),
-      upper: new Float64Array(neurons).fill(Infinity),
-    };
-    layers.forEach(({ floors = [], ceilings = [] }, layer) => {
-      neuronBounds.lower.set(floors, starts[layer]);
-      neuronBounds.upper.set(ceilings, starts[layer]);
-    });
-    neuronBounds.lower.set(lower);
-    neuronBounds.upper.set(upper);
-    this.region = {
+    const network = withoutHugeOffsets(this.network.withConstraints(constraints));
+    const basis = this.current?.region.context.basis ?? new Int32Array(0);
+    this.current = {
       part,
-      f64,
-      neuronBounds,
-      neuronOf: new Map(constraints.map((each, row) => [each, neurons + row])),
+      region: new Region(network, { lower, upper }, basis, this.pool, this.obligations),
+      neuronOf: new Map(constraints.map((each, row) => [each, network.starts[network.last] + row])),
     };
-  }
-
-  /** A claimed bound replaces the known one even where it is looser, so that later bounds are those of the search. */
-  private tighten(f64: F64Bounds, neuronBounds: NeuronBounds, step: TightenStep): NeuronBounds {
-    const { starts, last } = f64.network;
-    const neurons = starts[last];
-    const { basis } = this;
-    insist(step.firstLayer >= 1 && step.lastLayer < last, 'it tightens a layer that does not exist');
-    insist(
-      this.areNeurons(step.neurons) &&
-        step.neuronBounds.length === 2 * step.neurons.length &&
-        step.optimised.length <= step.neuronBounds.length &&
-        step.slopes.length === step.optimised.length * basis.length,
-      `the claims at node ${step.node} are malformed`,
-    );
-    const slopesAt = new Map([...step.optimised].map((limit, index) => [limit, index * basis.length]));
-    const adaptive = dualsOf(neurons, basis, {});
-    /** The claim, or what can be derived if that is only just short of it, or else NaN. */
-    const derived = (neuron: number, sign: number, limit: number): number => {
-      const claimed = sign * step.neuronBounds[limit];
-      const known = sign > 0 ? neuronBounds.lower[neuron] : -neuronBounds.upper[neuron];
-      if (claimed <= known) return sign * claimed;
-      const at = slopesAt.get(limit);
-      const duals =
-        at === undefined ? adaptive : dualsOf(neurons, basis, { slopes: step.slopes.subarray(at, at + basis.length) });
-      const bound = boundToward(claimed, f64, { neurons: [neuron], coefficients: [sign] }, neuronBounds, duals);
-      if (bound >= claimed || isEmpty(neuronBounds)) return sign * claimed;
-      const best = bound > known ? bound : known;
-      const width = Math.max(step.neuronBounds[limit | 1] - step.neuronBounds[limit & ~1], 0);
-      return claimed - best < SHORTFALL.ofSize * (1 + Math.abs(claimed)) + SHORTFALL.ofWidth * width
-        ? sign * best
-        : NaN;
-    };
-
-    let claim = 0;
-    for (let layer = step.firstLayer; layer <= step.lastLayer; layer++) {
-      f64.enclose(layer, neuronBounds);
-      for (; step.neurons[claim] >= starts[layer] && step.neurons[claim] < starts[layer + 1]; claim++) {
-        const neuron = step.neurons[claim];
-        const [lower, upper] = [derived(neuron, 1, 2 * claim), derived(neuron, -1, 2 * claim + 1)];
-        insist(
-          !Number.isNaN(lower) && !Number.isNaN(upper),
-          `the bounds claimed for neuron ${neuron} at node ${step.node} do not follow`,
-        );
-        neuronBounds.lower[neuron] = lower;
-        neuronBounds.upper[neuron] = upper;
-      }
-    }
-    insist(claim === step.neurons.length, 'its claims are out of order');
-    return neuronBounds;
-  }
-
-  /** A non-negative sum of the disjunct's left sides, which is at most 0 wherever the disjunct is met. */
-  private lagrangian(region: OpenRegion, disjunct: Disjunct, certificate: Certificate): Lagrangian {
-    const { weights, slopes, multipliers, coefficients } = certificate;
-    insist(
-      this.areNeurons(certificate.neurons) &&
-        multipliers.length === certificate.neurons.length &&
-        [slopes, coefficients].every(({ length }) => length === 0 || length === this.basis.length),
-      'its slopes or multipliers are malformed',
-    );
-    insist(
-      weights.every((weight, index) => weight >= 0 && region.neuronOf.has(disjunct[index])),
-      'its weights do not fit the disjunct',
-    );
-    const neurons = Array.from(weights, (_, index) => region.neuronOf.get(disjunct[index])!);
-    const duals = dualsOf(region.neuronBounds.lower.length, this.basis, certificate);
-    return { objective: { neurons, coefficients: weights }, duals };
   }
 }
 
@@ -282,61 +252,4 @@ function halvesOf(part: Part, { input, value, disjuncts }: Extract<ProofStep, { 
     { lower: lower.with(input, value), upper },
   ];
   return boxes.map((box) => ({ region: part.region, box, unstarted: new Set(disjuncts) }));
-}
-
-/** Bounds that hold for every point of a subdomain and yet cross show that it has none. */
-const isEmpty = ({ lower, upper }: NeuronBounds): boolean => lower.some((least, neuron) => least > upper[neuron]);
-
-/** A copy of the bounds with the cuts applied. */
-function neuronBoundsOf({ neuronBounds, cut }: Pick<Node, 'neuronBounds' | 'cut'>): NeuronBounds {
-  const copy = { lower: neuronBounds.lower.slice(), upper: neuronBounds.upper.slice() };
-  for (let each = cut; each; each = each.earlier) {
-    const { neuron, side, value } = each;
-    copy[side][neuron] = (side === 'lower' ? Math.max : Math.min)(copy[side][neuron], value);
-  }
-  return copy;
-}
-
-/** The region's bounds, narrowed for some neurons by back-substitution with parallel lines. */
-function zonotopeBounds(region: OpenRegion, { layer, floor, neurons }: ZonotopeStep): NeuronBounds {
-  const { network } = region.f64;
-  const { layers, starts, last } = network;
-  const isWithin = (neuron: number): boolean => neuron >= starts[layer] && neuron < starts[layer + 1];
-  insist(
-    layer >= 1 && layer < last && neurons.length <= layers[layer].size && neurons.every(isWithin),
-    'a zonotope bounds neurons that its layer does not have',
-  );
-  insist(!layers.slice(0, layer).some(({ nonlinearity }) => nonlinearity), 'a zonotope goes through a nonlinearity');
-  const neuronBounds = neuronBoundsOf(region);
-  (region.zonotope ??= new F64Zonotope(network)).narrow(layer, floor, neurons, neuronBounds);
-  return neuronBounds;
-}
-
-/** Narrows the box in `neuronBounds` to `box`, if the bound is positive on every slab that this removes. */
-function clip(
-  f64: F64Bounds,
-  { objective, duals }: Lagrangian,
-  neuronBounds: NeuronBounds,
-  box: Record<keyof NeuronBounds, Float32Array>,
-  node: number,
-): void {
-  const bound = f64.linearBound(objective, neuronBounds, duals);
-  const inputs = bound.coefficients.length;
-  insist(box.lower.length === inputs && box.upper.length === inputs, `node ${node} is clipped to a malformed box`);
-  const removed = (input: number, side: keyof NeuronBounds, opposite: keyof NeuronBounds): boolean => {
-    const kept = neuronBounds[opposite][input];
-    neuronBounds[opposite][input] = box[side][input];
-    const refuted = minimumOf(bound, neuronBounds) > 0 || boundToward(0, f64, objective, neuronBounds, duals) > 0;
-    neuronBounds[opposite][input] = kept;
-    return refuted;
-  };
-  for (let input = 0; input < inputs; input++) {
-    const [lower, upper] = [box.lower[input], box.upper[input]];
-    const within = lower >= neuronBounds.lower[input] && upper <= neuronBounds.upper[input] && lower <= upper;
-    const lowerHolds = lower === neuronBounds.lower[input] || removed(input, 'lower', 'upper');
-    const upperHolds = upper === neuronBounds.upper[input] || removed(input, 'upper', 'lower');
-    insist(within && lowerHolds && upperHolds, `X_${input} of node ${node} is clipped further than its bound allows`);
-  }
-  neuronBounds.lower.set(box.lower);
-  neuronBounds.upper.set(box.upper);
 }

@@ -12,6 +12,10 @@ export const MAX_STEP_BYTES = 2 ** 30;
 /** The proof does not hold, or is not well-formed. */
 export class InvalidProof extends Error {}
 
+export function insist(condition: boolean, complaint: string): asserts condition {
+  if (!condition) throw new InvalidProof(complaint);
+}
+
 type ArrayKind = typeof Uint8Array | typeof Int32Array | typeof Float32Array | typeof Float64Array;
 type Fields = Readonly<Record<string, ArrayKind | 'index' | 'real'>>;
 
@@ -75,22 +79,30 @@ export function encodeStep(step: ProofStep): Buffer {
   return bytes;
 }
 
+const NO_BYTES = new ArrayBuffer(0);
+const FIELD_LISTS = LAYOUTS.map(([, fields]) => Object.entries(fields));
+
 /** Decodes a step from its tag on. */
 export function decodeStep(bytes: Uint8Array): ProofStep {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let at = 1;
-  const take = (length: number): ArrayBuffer => {
-    if (at + length > bytes.length) throw new InvalidProof('a step is cut short');
-    return new Uint8Array(bytes.subarray(at, (at += length))).buffer;
+  const take = (length: number): number => {
+    insist(at + length <= bytes.length, 'a step is cut short');
+    return (at += length) - length;
   };
-  const index = (): number => new DataView(take(4)).getUint32(0, true);
-  const layout = LAYOUTS.at(bytes[0] ?? LAYOUTS.length);
-  if (!layout) throw new InvalidProof('a step is of an unknown kind');
-  const step: Record<string, unknown> = { kind: layout[0] };
-  for (const [name, kind] of Object.entries(layout[1])) {
-    if (kind === 'index') step[name] = index();
-    else if (kind === 'real') step[name] = new Float64Array(take(8))[0];
-    else step[name] = new (kind as new (buffer: ArrayBuffer) => unknown)(take(index() * kind.BYTES_PER_ELEMENT));
+  const tag = bytes[0];
+  insist(tag < LAYOUTS.length, 'a step is of an unknown kind');
+  const step: Record<string, unknown> = { kind: LAYOUTS[tag][0] };
+  for (const [name, kind] of FIELD_LISTS[tag]) {
+    if (kind === 'index') step[name] = view.getUint32(take(4), true);
+    else if (kind === 'real') step[name] = view.getFloat64(take(8), true);
+    else {
+      const length = view.getUint32(take(4), true) * kind.BYTES_PER_ELEMENT;
+      const start = bytes.byteOffset + take(length);
+      const copy = length === 0 ? NO_BYTES : bytes.buffer.slice(start, start + length);
+      step[name] = new (kind as new (buffer: ArrayBufferLike) => unknown)(copy);
+    }
   }
-  if (at !== bytes.length) throw new InvalidProof('a step has bytes left over');
+  insist(at === bytes.length, 'a step has bytes left over');
   return step as unknown as ProofStep;
 }

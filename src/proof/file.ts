@@ -1,5 +1,4 @@
 import { createReadStream } from 'node:fs';
-import { pipeline, Readable } from 'node:stream';
 import { createGunzip, gzipSync } from 'node:zlib';
 import { InputError } from '../base/errors.js';
 import { AtomicFile } from '../base/atomic-file.js';
@@ -9,6 +8,7 @@ import { MAX_STEP_BYTES, PROOF_MAGIC, PROOF_VERSION } from './codec.js';
 import type { ProofSink, ProofStep } from './steps.js';
 
 const MEMBER_BYTES = 2 ** 20;
+const READ_BYTES = 2 ** 17;
 
 /** Streams a proof to disk as a run of gzip members, which together are one gzip file. */
 export class ProofWriter implements ProofSink {
@@ -45,6 +45,35 @@ export class ProofWriter implements ProofSink {
   }
 }
 
+function* piecesOf(bytes: Uint8Array): Generator<Uint8Array> {
+  for (let at = 0; at < bytes.length; at += READ_BYTES) yield bytes.subarray(at, at + READ_BYTES);
+}
+
+/**
+ * Gives all that was unpacked before it throws. A pipeline would drop what is still in its buffers, and which fault of
+ * a damaged file is found first would then depend on timing.
+ */
+async function* gunzipped(source: Source): AsyncGenerator<Buffer> {
+  const gunzip = createGunzip({ chunkSize: MEMBER_BYTES });
+  const unpacked: Buffer[] = [];
+  let wake = (): void => undefined;
+  gunzip.on('data', (chunk: Buffer) => unpacked.push(chunk));
+  gunzip.on('error', () => undefined).on('close', () => wake());
+  async function* after(action: (done: () => void) => void): AsyncGenerator<Buffer> {
+    if (!gunzip.destroyed) await new Promise<void>((resolve) => action((wake = () => resolve())));
+    yield* unpacked.splice(0);
+    if (gunzip.errored) throw gunzip.errored;
+  }
+  try {
+    const pieces =
+      typeof source === 'string' ? createReadStream(source, { highWaterMark: READ_BYTES }) : piecesOf(source);
+    for await (const piece of pieces) yield* after((done) => gunzip.write(piece, done));
+    yield* after(() => gunzip.end());
+  } finally {
+    gunzip.destroy();
+  }
+}
+
 /** Reads a proof step by step, in constant memory. `onVersion` is awaited before the first step. */
 export async function* readProof(
   source: Source,
@@ -52,8 +81,7 @@ export async function* readProof(
   onVersion?: (version: number) => Promise<void>,
 ): AsyncGenerator<ProofStep> {
   const name = typeof source === 'string' ? source : 'the proof';
-  const raw = typeof source === 'string' ? createReadStream(source) : Readable.from([source]);
-  const chunks = pipeline(raw, createGunzip({ chunkSize: MEMBER_BYTES }), () => undefined)[Symbol.asyncIterator]();
+  const chunks = gunzipped(source);
   let held: Buffer = Buffer.alloc(0);
   let started = false;
 
@@ -67,7 +95,7 @@ export async function* readProof(
           : new InputError('this is not a proof, or it is damaged', name);
       });
       if (next.done) break;
-      parts.push(next.value as Buffer);
+      parts.push(next.value);
     }
     held = Buffer.concat(parts);
     return held.length >= length;
@@ -96,6 +124,6 @@ export async function* readProof(
     }
     if (held.length > 0) throw new InvalidProof('a step is cut short');
   } finally {
-    raw.destroy();
+    await chunks.return(undefined);
   }
 }

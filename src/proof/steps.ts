@@ -12,15 +12,10 @@ export type ProofStep =
   | TightenStep
   | { readonly kind: 'start'; readonly disjunct: number }
   | { readonly kind: 'split'; readonly node: number; readonly neuron: number; readonly value: number }
-  | ({ readonly kind: 'refute'; readonly node: number } & Certificate)
-  | ({
-      readonly kind: 'clip';
-      readonly node: number;
-      readonly lower: Float32Array;
-      readonly upper: Float32Array;
-    } & Certificate)
+  | RefuteStep
+  | ClipStep
   | ZonotopeStep
-  | { readonly kind: 'freeze'; readonly neurons: Int32Array; readonly slopes: Float32Array }
+  | FreezeStep
   | { readonly kind: 'end' };
 
 export interface RegionFields {
@@ -46,6 +41,24 @@ export interface TightenStep {
   /** Indices into `neuronBounds`: those that need optimised slopes, which follow in `slopes`, a basis's worth each. */
   readonly optimised: Int32Array;
   readonly slopes: Uint8Array;
+}
+
+export interface RefuteStep extends Certificate {
+  readonly kind: 'refute';
+  readonly node: number;
+}
+
+export interface ClipStep extends Certificate {
+  readonly kind: 'clip';
+  readonly node: number;
+  readonly lower: Float32Array;
+  readonly upper: Float32Array;
+}
+
+export interface FreezeStep {
+  readonly kind: 'freeze';
+  readonly neurons: Int32Array;
+  readonly slopes: Float32Array;
 }
 
 /** Has the checker bound some neurons of a layer on the whole region, with the layers up to `floor` boxed. */

@@ -2,7 +2,7 @@ import { WEIGHT_RELATIVE_ERROR, type LayeredNetwork, type RowReader } from '../m
 import type { NeuronBounds } from './f64-bounds.js';
 
 /** Neurons that are bounded together, so that each row of weights is read once for all. */
-const LANES = 64;
+export const LANES = 64;
 const MOST_ROWS = 128;
 /** With no output beyond this, all that underflows in a bound is less than UNDERFLOW. */
 const LARGEST = 2 ** 200;

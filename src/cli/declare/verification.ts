@@ -40,6 +40,7 @@ export function declareVerification(program: Command): void {
   const checks = 'derive a proof again from the original files; the exit status is 0 only if it holds';
   const check = onProblem(command(program, 'check', checks), ' <proof>')
     .argument('[proof]', 'a file from "verify --proof"')
+    .option('--threads <count>', 'the most threads to use (default: one for each core)', number)
     .action(async (): Promise<void> =>
       (await import('../check.js')).checkCommand(check.args, check.opts<CheckFlags>()),
     );
