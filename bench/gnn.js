@@ -7,6 +7,7 @@ import { startingModel } from '../dist/src/gnn/start.js';
 import { boundingSamples } from '../dist/src/gnn/training/gather.js';
 import { TaskRoots } from '../dist/src/gnn/training/roots.js';
 import { Random } from '../dist/src/base/random.js';
+import { jobOf } from '../dist/src/gnn/training/sample.js';
 import { lowerOf, Rounds } from '../dist/src/search/bounding/rounds.js';
 import { searchPlan } from '../dist/src/search/strategy.js';
 import { tasksOf } from '../dist/src/model/task.js';
@@ -55,11 +56,11 @@ async function measure(problem, results) {
     for (const [index, way] of ways.entries()) {
       const rounds = new Rounds(
         scheduler,
-        root.weights,
+        root,
         way((strategy) => searchPlan(root, disjuncts, 'fsb', strategy)),
       );
       const start = performance.now();
-      const outcomes = await rounds.run(subdomains);
+      const outcomes = await rounds.run(subdomains.map(jobOf));
       const own = ((results[name] ??= [])[index] ??= { bounds: [], gains: [], milliseconds: 0 });
       own.milliseconds += performance.now() - start;
       own.bounds.push(...outcomes.map(lowerOf));

@@ -1,9 +1,8 @@
-// Chooses each lane's first point: a random one in its box, or the corner where its linear bound is least.
+// Chooses each lane's first point: a random one in its box.
 //
-//   item     input * QUADS + quad
-//   arena    [block][neuron][quad]: the coefficients on the inputs, with FROM_BOUND
+//   item      input * QUADS + quad
 //   iterates  [block][input][quad]
-//   seeds    [0]: changes from run to run
+//   seeds     [0]: changes from run to run
 
 ${common/lanes}
 ${common/intermediate-bounds}
@@ -16,16 +15,9 @@ struct Params {
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> intermediate: array<StoredRange>;
-@group(0) @binding(2) var<storage, read> arena: array<vec4f>;
-@group(0) @binding(3) var<storage, read_write> iterates: array<Iterate>;
-@group(0) @binding(5) var<storage, read> blocks: array<Block>;
-
-#if ${FROM_BOUND}
-fn fraction(group: u32, item: u32) -> vec4f {
-  return 0.5 - 0.5 * sign(arena[group * params.neurons * QUADS + item]);
-}
-#else
-@group(0) @binding(4) var<storage, read> seeds: array<u32>;
+@group(0) @binding(2) var<storage, read_write> iterates: array<Iterate>;
+@group(0) @binding(3) var<storage, read> seeds: array<u32>;
+@group(0) @binding(4) var<storage, read> blocks: array<Block>;
 
 fn scramble(value: u32) -> u32 {
   let once = (value ^ (value >> 16u)) * 0x7feb352du;
@@ -40,7 +32,6 @@ fn fraction(group: u32, item: u32) -> vec4f {
   for (var lane = 0u; lane < 4u; lane++) { uniform_draw[lane] = f32(scramble(first + lane) >> 8u) * 0x1p-24; }
   return clamp(0.5 + (uniform_draw - 0.5) * f32(1u + item % QUADS), ZERO, ONE);
 }
-#endif
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {

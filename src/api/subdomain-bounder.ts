@@ -1,8 +1,8 @@
 import type { Device } from '../../runtime/device.js';
-import { Batch } from '../../runtime/batch.js';
 import { Scheduler } from '../../runtime/scheduler.js';
 import { constraintCaveat, narrowed, readInputs, requireInputs, type Inputs } from '../formats/inputs.js';
-import { CAP, LANES } from '../device/layout/buffers.js';
+import { PrimalCheck } from '../attack/primal-check.js';
+import { CAP } from '../device/layout/buffers.js';
 import type { Root } from '../bounds/root.js';
 import { OutOfRange } from '../device/layout/rounding.js';
 import type { BoundedNetwork } from '../bounds/specialise.js';
@@ -15,10 +15,13 @@ import { loadStrategy } from '../gnn/selection.js';
 import { lower } from '../model/lowering/lower.js';
 import { MAX_ITERATIONS, OptionCheck } from '../base/options.js';
 import { checkDeviceOptions, type DeviceOptions } from '../device/options.js';
-import { Round, type RoundPlan } from '../search/bounding/round.js';
-import { ascentFor, PRIMAL_CHECK, ROOT_ASCENT } from '../search/strategy.js';
+import type { RoundPlan } from '../search/bounding/round.js';
+import { Rounds, roundsInFlight } from '../search/bounding/rounds.js';
+import type { Job } from '../search/pool/transfer.js';
+import { ascentFor, ROOT_ASCENT } from '../search/strategy.js';
 import { RootStages, wholeNetwork } from '../search/tree/root-stages.js';
-import { wholeBox, type Subdomain } from '../search/tree/subdomain.js';
+import { pathOf } from '../search/tree/path.js';
+import { wholeBox } from '../search/tree/subdomain.js';
 import { noBranching } from '../search/branching/unit-branching.js';
 
 export interface SubdomainOptions extends DeviceOptions {
@@ -48,6 +51,8 @@ export interface NeuronSplit {
   readonly active: boolean;
 }
 
+type SplitSet = readonly NeuronSplit[];
+
 export interface SubdomainBound {
   /** Holds in real arithmetic. Infinity if the splits contradict the box outright; −Infinity if there is none. */
   readonly lower: number;
@@ -69,10 +74,9 @@ export class SubdomainBounder {
   /** The ReLUs that are worth splitting. */
   readonly unstable: readonly UnstableNeuron[];
   private readonly unitOf = new Map<number, number>();
-  private readonly batch: Batch<Round>;
-  /** The duals of the whole box, which every subdomain starts from. */
-  private start = wholeBox(DISJUNCT);
-  private lastCall: Promise<unknown> = Promise.resolve();
+  private readonly rounds: Rounds;
+  /** The whole box with its duals, which stay on the device for every subdomain to start from. */
+  private start: Job = wholeBox(DISJUNCT);
 
   private constructor(
     private readonly scheduler: Scheduler,
@@ -82,7 +86,7 @@ export class SubdomainBounder {
     /** Set if the bounds cover more inputs than the property's constraints allow. */
     readonly caveat?: string,
   ) {
-    const { weights, bounded } = root;
+    const { bounded } = root;
     this.unstable = Array.from(bounded.network.unitNeurons(), (neuron, unit) => {
       const layer = whole.network.layerOf(bounded.origin[neuron]);
       this.unitOf.set(bounded.origin[neuron], unit);
@@ -93,8 +97,7 @@ export class SubdomainBounder {
         upper: bounded.upper[neuron],
       };
     });
-    const needs = { bytesPerGroup: Round.bytesPerGroup(weights, plan) };
-    this.batch = new Batch(weights.device, needs, (workspace, groups) => new Round(workspace, weights, groups, plan));
+    this.rounds = new Rounds(scheduler, root, plan);
   }
 
   /** `inputs` is one box, or a property that has one. The network must be piecewise linear. */
@@ -160,24 +163,43 @@ export class SubdomainBounder {
       ascent,
       stepper: models?.bounding && learnedAscent(root.weights, models.bounding),
       planet: bounding !== 'beta',
-      primalCheck: PRIMAL_CHECK,
-      readsPrimals: true,
+      primalCheck: PrimalCheck,
     };
     const bounder = new SubdomainBounder(scheduler, whole, root, plan, constraintCaveat(regions).caveat);
-    const results = await bounder.batch.use((round) => round.run(scheduler, [bounder.start]));
+    const [{ results }] = await bounder.rounds.run([bounder.start], { held: [], keeps: true });
     // The distance to the upper bound tells the ascent how much there is to gain.
-    bounder.start = { ...bounder.start, duals: results.duals(0), bound: results.bound(0).lower - results.loss(0) };
+    bounder.start = { ...bounder.start, saved: results.saved(0), bound: results.lower(0) - results.loss(0) };
     return bounder;
   }
 
   /** A bound for each set of splits. Calls may overlap; they take their turns on the device. */
-  bound(
-    splitSets: readonly (readonly NeuronSplit[])[],
-    options: { readonly details?: boolean } = {},
-  ): Promise<SubdomainBound[]> {
-    const call = this.lastCall.then(() => this.boundAll(splitSets, options.details ?? false));
-    this.lastCall = call.catch(() => undefined);
-    return call;
+  async bound(splitSets: readonly SplitSet[], options: { readonly details?: boolean } = {}): Promise<SubdomainBound[]> {
+    const found: SubdomainBound[] = [];
+    for await (const bounds of this.stream(splitSets, options)) for (const bound of bounds) found.push(bound);
+    return found;
+  }
+
+  /**
+   * As `bound`, for any number of sets: it draws them as the device has room, and yields their bounds in order, a batch
+   * at a time. A GPU works on the next batch while the caller has this one.
+   */
+  async *stream(
+    splitSets: Iterable<SplitSet> | AsyncIterable<SplitSet>,
+    { details = false }: { readonly details?: boolean } = {},
+  ): AsyncGenerator<SubdomainBound[], void> {
+    const flights: Promise<SubdomainBound[]>[] = [];
+    const mostFlights = roundsInFlight(this.scheduler.device.info);
+    try {
+      for await (const batch of inBatches(splitSets, () => this.rounds.room)) {
+        const flight = this.boundBatch(batch, details);
+        // It is awaited in its turn.
+        flight.catch(() => undefined);
+        if (flights.push(flight) >= mostFlights) yield await flights.shift()!;
+      }
+      while (flights.length > 0) yield await flights.shift()!;
+    } finally {
+      await Promise.allSettled(flights);
+    }
   }
 
   /** Frees the device. */
@@ -185,37 +207,23 @@ export class SubdomainBounder {
     this.scheduler.device.destroy();
   }
 
-  private async boundAll(splitSets: readonly (readonly NeuronSplit[])[], details: boolean): Promise<SubdomainBound[]> {
-    const subdomains = splitSets.map((splits) => this.subdomainOf(splits));
-    const found: SubdomainBound[] = [];
-    while (found.length < subdomains.length) {
-      const next = await this.batch.use(async (round, groups) => {
-        const taken = subdomains.slice(found.length, found.length + groups * LANES);
-        const results = await round.run(
-          this.scheduler,
-          taken.map((subdomain) => subdomain ?? this.start),
-        );
-        const inputs = details ? await round.minimisers(taken.length) : [];
-        return taken.map((subdomain, lane): SubdomainBound => {
-          const { lower } = results.bound(lane);
-          const bound = { lower: !subdomain ? Infinity : lower > -CAP ? lower : -Infinity, upper: results.loss(lane) };
-          return details
-            ? {
-                ...bound,
-                input: this.wholeInput(inputs[lane]),
-                primals: results.primals(lane),
-                duals: results.duals(lane).coefficients,
-              }
-            : bound;
-        });
-      });
-      found.push(...next);
-    }
-    return found;
+  private async boundBatch(splitSets: readonly SplitSet[], details: boolean): Promise<SubdomainBound[]> {
+    const jobs = splitSets.map((splits) => this.jobOf(splits));
+    const outcomes = await this.rounds.run(
+      jobs.map((job) => job ?? this.start),
+      { keeps: details, readsPrimals: details, readsMinimisers: details },
+    );
+    return outcomes.map(({ results, lane }, at): SubdomainBound => {
+      const lower = results.lower(lane);
+      const bound = { lower: !jobs[at] ? Infinity : lower > -CAP ? lower : -Infinity, upper: results.loss(lane) };
+      if (!details) return bound;
+      const input = this.wholeInput(results.minimiser(lane));
+      return { ...bound, input, primals: results.primals(lane), duals: results.saved(lane).duals.coefficients };
+    });
   }
 
   /** Nothing if the splits cannot all hold. One that holds only where its ReLU is 0 is left out, which is safe. */
-  private subdomainOf(given: readonly NeuronSplit[]): Subdomain | undefined {
+  private jobOf(given: SplitSet): Job | undefined {
     const { network, lower, upper } = this.whole;
     const splits = new Map<number, number>();
     let possible = true;
@@ -228,7 +236,7 @@ export class SubdomainBounder {
       if (active ? upper[neuron] < 0 : lower[neuron] > 0) possible = false;
       if (unit !== undefined && !splits.has(unit)) splits.set(unit, active ? unit + 1 : -unit - 1);
     }
-    return possible ? { ...this.start, splits: [...splits.values()] } : undefined;
+    return possible ? { ...this.start, path: pathOf([...splits.values()]) } : undefined;
   }
 
   private wholeInput(free: Float32Array): Float32Array {
@@ -236,4 +244,18 @@ export class SubdomainBounder {
     free.forEach((value, index) => (input[this.root.bounded.origin[index]] = value));
     return input;
   }
+}
+
+/** A source that is not asynchronous is read without a turn of the event loop for each item. */
+async function* inBatches<Item>(
+  items: Iterable<Item> | AsyncIterable<Item>,
+  size: () => number,
+): AsyncGenerator<Item[]> {
+  const batch: Item[] = [];
+  if (Symbol.iterator in items) {
+    for (const item of items) if (batch.push(item) >= size()) yield batch.splice(0);
+  } else {
+    for await (const item of items) if (batch.push(item) >= size()) yield batch.splice(0);
+  }
+  if (batch.length > 0) yield batch;
 }

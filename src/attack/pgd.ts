@@ -3,7 +3,8 @@ import type { Scheduler } from '../../runtime/scheduler.js';
 import { Lanes } from '../bounds/lanes.js';
 import { groupsFor, LANES, laneStart } from '../device/layout/buffers.js';
 import type { Root } from '../bounds/root.js';
-import { Descent, lossOf, type DescentPlan } from './descent.js';
+import { lossOf } from './best-points.js';
+import { Descent, type DescentPlan } from './descent.js';
 import type { DisjunctRows } from '../model/task.js';
 
 /** What a step costs a lane beside its multiply-adds. It keeps a tiny network from getting endless restarts. */
@@ -67,7 +68,7 @@ export class Attack {
           nearMisses.push(...(await descent.bestPoints(nearestLanes(chosen, bestLosses))));
         }
         return { candidates: await descent.candidates(bestLosses, chosen.length), used: chosen.length };
-      });
+      }, groupsFor(left));
       if (candidates.length > 0) return [...candidates, ...nearMisses];
       left -= used;
       if (performance.now() - start > MOST_MS && disjuncts.every((disjunct) => this.losses.has(disjunct))) break;
@@ -91,7 +92,7 @@ export class Attack {
     const { steps } = this;
     const { weights, intermediate } = this.root;
     const bytesPerGroup = Lanes.bytesPerBlock(weights, true) + Descent.bytesPerGroup(weights.network.inputs);
-    const plan: DescentPlan = { from: 'random', steps, firstRate: 0.25, lastRate: 0.25 / steps };
+    const plan: DescentPlan = { steps, firstRate: 0.25, lastRate: 0.25 / steps };
     const needs = { bytesPerGroup, usefulGroups: groupsFor(restarts), brief: true };
     return new Batch(weights.device, needs, (workspace, groups) => {
       const lanes = new Lanes(workspace, weights, intermediate, { groups, optimised: true });

@@ -1,6 +1,7 @@
 import { Batch } from '../../runtime/batch.js';
 import type { Scheduler } from '../../runtime/scheduler.js';
-import { Descent, lossOf, type DescentPlan } from '../attack/descent.js';
+import { lossOf } from '../attack/best-points.js';
+import { Descent, type DescentPlan } from '../attack/descent.js';
 import type { DeviceNetwork } from '../bounds/device-network.js';
 import type { Domain } from '../bounds/domain.js';
 import type { Norm } from '../bounds/intermediate-bounds.js';

@@ -1,20 +1,19 @@
-import { Frontier } from '../../runtime/frontier.js';
+import type { DeviceInfo } from '../../runtime/device.js';
 import type { Scheduler } from '../../runtime/scheduler.js';
 import type { Root } from '../bounds/root.js';
-import { roundUp } from '../device/layout/rounding.js';
+import { LANES } from '../device/layout/buffers.js';
 import type { LayeredNetwork } from '../model/lowering/layers.js';
-import type { Certificate } from '../proof/certificate.js';
-import type { Decision, Split } from './tree/subdomain.js';
-import { bestOf, BatchBounder, type BatchPlan, type Open } from './bounding/batch-bounder.js';
-import type { ProofTree } from './tree/proof-tree.js';
-import type { Outcome } from './bounding/rounds.js';
-import { lpBound } from './bounding/lp-bound.js';
-import { SingleConstraints } from './bounding/single-constraints.js';
+import { bestOf, BatchBounder, type BatchPlan } from './bounding/batch-bounder.js';
+import { unstableOf } from './bounding/round.js';
+import { roundsInFlight, type Outcome } from './bounding/rounds.js';
 import type { Statistics } from './bounding/statistics.js';
+import { hasStalledOnNonlinearities, widestInput } from './branching/nonlinear-scores.js';
+import { HostBounds } from './host-bounds.js';
+import { isBounded, OpenSubdomains, type Waiting } from './open-subdomains.js';
+import type { SharedSubdomain } from './partition.js';
 import { certificateOf } from './tree/evidence.js';
-import { F64Fallback } from './tree/f64-fallback.js';
-import { Gaps } from './tree/gaps.js';
-import { bytesOf, type SavedDuals, type Subdomain } from './tree/subdomain.js';
+import type { ProofTree } from './tree/proof-tree.js';
+import type { Inheritance, Open, Saved, Split, Subdomain } from './tree/subdomain.js';
 
 export interface SearchPlan extends BatchPlan {
   /** Whether every subdomain that the device leaves open gets an LP. */
@@ -23,194 +22,212 @@ export interface SearchPlan extends BatchPlan {
 
 /** A bound stalls if it closes less than this part of its parent's distance from a proof. */
 const LEAST_PROGRESS = 0.01;
-/** An LP is worth its time after this many stalls, and one more for each so many connections. */
-const STALLS_BEFORE_LP = { least: 1, connections: 1000 } as const;
-/** A split usually gains more than the allowance, and costs far less than a bound in f64. */
-const NEAR_MISSES_TO_SPLIT = 2;
-const STALLED_NONLINEAR = { stalls: 1, mostInputs: 64, narrowest: 2 ** -16 } as const;
+/** Several levels are split at once while there are fewer subdomains than this part of the lanes of a GPU. */
+const FILLED_FRACTION = 1 / 4;
+const MOST_LEVELS = 6;
+
+/** The CPU executor and software drivers pay for every lane, so they split one level at a time. */
+export const mostLevels = ({ executor, software }: DeviceInfo): number =>
+  executor === 'gpu' && !software ? MOST_LEVELS : 1;
+
+interface Flight {
+  readonly taken: readonly Waiting[];
+  readonly points: Promise<ArrayLike<number>[]>;
+}
 
 /** The search over one network's subdomains, a round at a time, lowest bound first. */
 export class BranchAndBound {
-  readonly frontier: Frontier<Subdomain>;
+  private readonly frontier: OpenSubdomains;
   private readonly bounder: BatchBounder;
-  private readonly f64: F64Fallback;
-  private readonly gaps: Gaps;
-  private readonly singles: SingleConstraints;
-  private readonly stallsBeforeLp: number;
+  private readonly host: HostBounds;
+  private readonly flights: Flight[] = [];
   private readonly unitNeurons: Int32Array;
   private readonly network: LayeredNetwork;
 
   constructor(
     private readonly scheduler: Scheduler,
-    { weights, bounded }: Root,
+    root: Root,
     private readonly tree: ProofTree,
     private readonly statistics: Statistics,
     private readonly plan: SearchPlan,
     queueBytes: number,
   ) {
-    const { network } = bounded;
-    this.frontier = new Frontier<Subdomain>(queueBytes, ({ bound }) => bound, bytesOf);
-    this.bounder = new BatchBounder(scheduler, weights, plan, statistics.gnn);
-    this.f64 = new F64Fallback(bounded);
-    this.gaps = new Gaps(this.f64);
-    this.singles = new SingleConstraints(this.f64);
-    const stalls = plan.alwaysLp ? 0 : STALLS_BEFORE_LP.least + network.weights / STALLS_BEFORE_LP.connections;
-    this.stallsBeforeLp = network.hasNonlinearities ? Infinity : stalls;
-    this.unitNeurons = network.unitNeurons();
-    this.network = network;
+    this.bounder = new BatchBounder(scheduler, root, plan, statistics.gnn, queueBytes);
+    this.frontier = new OpenSubdomains(this.bounder.pool, queueBytes);
+    this.host = new HostBounds(scheduler, root.bounded, this.bounder.pool, tree, plan.alwaysLp);
+    this.network = root.bounded.network;
+    this.unitNeurons = this.network.unitNeurons();
+  }
+
+  /** The subdomains that wait or are being bounded. */
+  get open(): number {
+    return this.flights.reduce((sum, { taken }) => sum + taken.length, this.frontier.size);
+  }
+
+  /** Infinity if none is open. */
+  get lowestBound(): number {
+    const taken = this.flights.flatMap((flight) => flight.taken);
+    return taken.reduce((lowest, { bound }) => Math.min(lowest, bound), this.frontier.lowestBound);
+  }
+
+  add(subdomain: Subdomain): void {
+    this.frontier.push(subdomain);
   }
 
   /**
    * Bounds one batch, and refutes or splits each of its subdomains. Returns points that may be counterexamples.
-   * A subdomain that can be neither refuted nor split leaves the frontier but stays open in the tree.
+   * A subdomain that can be neither refuted nor split is no longer counted as open, but stays open in the tree.
    */
   async round(): Promise<ArrayLike<number>[]> {
-    const { bounder } = this;
-    const taken = this.frontier.take(bounder.room);
-    const fresh = taken.filter(({ decision }) => !decision);
-    const outcomes = await bounder.bound(fresh);
-    const allOpen = [
-      ...taken.flatMap(({ decision, ...subdomain }) => (decision ? [{ subdomain, decision }] : [])),
-      ...(await this.leftOpen(fresh.map((subdomain, at) => ({ subdomain, outcome: outcomes[at] })))),
-    ];
-    const points: ArrayLike<number>[] = [];
-    const contested: Open[] = [];
-    for (const open of allOpen) {
-      const { subdomain, decision } = open;
-      const { split } = decision;
-      if (this.splitAtGap(open)) continue;
-      const ofInput = this.network.hasNonlinearities ? this.inputSplitFor(open) : undefined;
-      if (ofInput) {
-        this.split({ ...subdomain, stalls: 0 }, ofInput, decision);
-        continue;
-      }
-      // Splitting inputs brings its own progress, through tighter intermediate bounds.
-      const stalled =
-        subdomain.stalls >= this.stallsBeforeLp && (split?.unit !== undefined || this.stallsBeforeLp === 0);
-      const parent = !split || stalled ? await this.afterLp(open, points) : subdomain;
-      if (parent && decision.candidates) contested.push({ subdomain: parent, decision });
-      else if (parent && split) this.split(parent, split, decision);
+    const { flights, frontier, bounder } = this;
+    while (frontier.size > 0 && flights.length < roundsInFlight(this.scheduler.device.info)) {
+      const held: Saved[] = [];
+      const taken = frontier.take(bounder.room, held);
+      const points = this.expand(taken, held).finally(() => this.release(held));
+      // It is awaited in its turn.
+      points.catch(() => undefined);
+      flights.push({ taken, points });
     }
-    await this.splitByTrial(contested);
-    return [...bounder.candidates.splice(0), ...points];
+    return flights[0].points.finally(() => flights.shift());
   }
 
-  dispose(): void {
+  /** Takes up to `count` parts of the waiting subdomains out of this search, for others to answer for. */
+  async giveAway(count: number): Promise<SharedSubdomain[][]> {
+    const held: Saved[] = [];
+    const parts: SharedSubdomain[][] = [];
+    for (const part of this.frontier.divide(count, held)) {
+      parts.push(await this.frontier.onHost(part));
+      this.tree.handOver(part.map((waiting) => (isBounded(waiting) ? waiting.subdomain : waiting)));
+    }
+    this.release(held);
+    return parts;
+  }
+
+  async dispose(): Promise<void> {
+    await Promise.allSettled(this.flights.splice(0).map(({ points }) => points));
     this.bounder.dispose();
   }
 
-  /** Refutes those that their outcomes allow, and gives the others their bounds, duals and splits. */
-  private leftOpen(bounded: readonly { subdomain: Subdomain; outcome: Outcome }[]): Promise<Open[]> {
-    this.statistics.bounded += bounded.length;
-    return this.bounder.applyPolicy(
-      bounded.flatMap(({ subdomain, outcome }) => {
-        const open = this.unlessRefuted(subdomain, outcome);
-        return open ? [{ ...open, outcome }] : [];
-      }),
+  private release(held: readonly Saved[]): void {
+    for (const saved of held) this.bounder.pool.release(saved);
+  }
+
+  private async expand(taken: readonly Waiting[], held: Saved[]): Promise<ArrayLike<number>[]> {
+    const { bounder, host, network } = this;
+    const fresh = taken.filter((waiting): waiting is Subdomain => !isBounded(waiting));
+    // A block tightens as many ReLUs as its busiest lane, so lanes that are alike go together.
+    if (this.plan.rule.ownBounds) fresh.sort((a, b) => unstableOf(a.saved) - unstableOf(b.saved) || 0);
+    const all = [...taken.filter(isBounded), ...(await this.leftOpen(fresh, await bounder.bound(fresh, held), held))];
+    const needsHost = (open: Open): boolean => host.wantsLp(open) || hasStalledOnNonlinearities(network, open);
+    await bounder.pool.fetch(all.filter(needsHost).map(({ saved }) => saved));
+
+    const levels = this.levelsFor(all.length, taken.length);
+    const points: ArrayLike<number>[] = [];
+    const contested: Open[] = [];
+    for (const open of all) {
+      const { subdomain, decision } = open;
+      const special =
+        this.splitAtGap(open) ?? (hasStalledOnNonlinearities(network, open) && widestInput(network, open));
+      if (special) {
+        this.split(subdomain, special, { ...open, stalls: 0 });
+        continue;
+      }
+      const parent = host.wantsLp(open) ? await host.afterLp(open, points) : open;
+      if (parent && decision.candidates) contested.push(parent);
+      else if (parent && decision.split)
+        this.split(subdomain, (levels > 1 && this.plan.rule.deepened?.(decision, levels)) || decision.split, parent);
+    }
+    if (contested.length > 0) await this.splitByTrial(contested, held);
+    return [...bounder.candidates.splice(0), ...points];
+  }
+
+  /** How deep to split each of so many parents, which are what is left of `taken` subdomains. */
+  private levelsFor(parents: number, taken: number): number {
+    const { info } = this.scheduler.device;
+    const spare = Math.min(FILLED_FRACTION * info.parallelGroups * LANES, this.bounder.room) - (this.open - taken);
+    return Math.min(Math.floor(Math.log2(Math.max(spare / parents, 2))), mostLevels(info));
+  }
+
+  /** Refutes those that their outcomes allow, and chooses the others' splits. */
+  private async leftOpen(
+    subdomains: readonly Subdomain[],
+    outcomes: readonly Outcome[],
+    held: Saved[],
+  ): Promise<Open[]> {
+    const { bounder, tree } = this;
+    this.statistics.bounded += subdomains.length;
+    if (tree.proof) await bounder.pool.fetch(outcomes.map(({ results, lane }) => results.saved(lane)));
+    const left: Open[] = [];
+    const ownOutcomes: Outcome[] = [];
+    subdomains.forEach((subdomain, at) => {
+      const open = this.unlessRefuted(subdomain, outcomes[at]);
+      if (!open) return;
+      left.push(open);
+      ownOutcomes.push(outcomes[at]);
+    });
+    const closed = await this.host.refute(left);
+    const open = closed.size > 0 ? left.filter((one) => !closed.has(one)) : left;
+    await bounder.choose(
+      open,
+      closed.size > 0 ? ownOutcomes.filter((_, at) => !closed.has(left[at])) : ownOutcomes,
+      held,
     );
+    return open;
   }
 
   private unlessRefuted(subdomain: Subdomain, { results, lane }: Outcome): Open | undefined {
     const { tree } = this;
-    const { node, splits, bound } = subdomain;
-    const decision = results.decision(lane);
-    if (decision.neuronBounds) tree.tighten(node, subdomain.neuronBounds, decision.neuronBounds);
-    const { lower, allowance } = results.bound(lane);
+    const { node, bound } = subdomain;
+    const saved = results.saved(lane);
+    tree.tighten(node, subdomain.saved, saved);
     if (tree.close(node, results.evidence(lane))) return undefined;
-    const duals = results.duals(lane);
-    const nearMisses = this.f64.isNearMiss(lower, allowance) ? (subdomain.nearMisses ?? 0) + 1 : 0;
-    if (nearMisses > (decision.split ? NEAR_MISSES_TO_SPLIT : 0)) {
-      const certificate = certificateOf(this.unitNeurons, splits, duals);
-      if (tree.close(node, this.f64.evidence(subdomain, certificate, decision.neuronBounds))) return undefined;
+    const decision = results.decision(lane);
+    if (decision.clipped) tree.clip(subdomain, saved, decision.clipped);
+    const lower = results.lower(lane);
+    return {
+      subdomain,
+      saved,
+      bound: Math.max(lower, bound),
+      stalls: lower > (1 - LEAST_PROGRESS) * bound ? 0 : subdomain.stalls + 1,
+      nearMisses: this.host.f64.isNearMiss(lower, results.allowance(lane)) ? subdomain.nearMisses + 1 : 0,
+      decision,
+    };
+  }
+
+  private split(parent: Subdomain, split: Split, from: Inheritance): void {
+    const children = this.tree.split(parent, split, from);
+    for (let side = 0; side < 2; side++) {
+      const child = children[side];
+      const next = split.next?.[side];
+      if (child.bound > 0 && this.isRefutedByTrial(child, split.childBounds![side])) this.statistics.bounded++;
+      else if (next) this.split(child, next, child);
+      else this.frontier.push(child);
     }
-    const own = decision.neuronBounds;
-    const single = own && (this.gaps.evidence(subdomain, own) ?? this.singles.evidence({ ...subdomain, duals }, own));
-    if (single && tree.close(node, single)) return undefined;
-    const stalls = lower > (1 - LEAST_PROGRESS) * bound ? 0 : subdomain.stalls + 1;
-    return { subdomain: { ...subdomain, bound: Math.max(lower, bound), duals, stalls, nearMisses }, decision };
   }
 
-  /**
-   * Nonlinearities have no LP. Where splitting them has stopped helping and the inputs are few, the widest of those is
-   * halved.
-   */
-  private inputSplitFor({ subdomain, decision: { split, neuronBounds, clipped } }: Open): Split | undefined {
-    const { inputs } = this.network;
-    if (
-      !neuronBounds ||
-      clipped ||
-      inputs > STALLED_NONLINEAR.mostInputs ||
-      (split && subdomain.stalls < STALLED_NONLINEAR.stalls)
-    )
-      return undefined;
-    const width = (input: number): number => neuronBounds[2 * input + 1] - neuronBounds[2 * input];
-    const neuron = [...Array(inputs).keys()].reduce(
-      (widest, input) => (width(input) > width(widest) ? input : widest),
-      0,
-    );
-    const value = roundUp(neuronBounds[2 * neuron] + width(neuron) / 2);
-    return inputs > 0 && width(neuron) > STALLED_NONLINEAR.narrowest * (1 + Math.abs(value))
-      ? { neuron, value }
-      : undefined;
-  }
-
-  /**
-   * Where gradient ascent stalls or nothing is left to split, an LP gives the relaxation's exact bound and a point.
-   * Returns the subdomain unless that refutes it.
-   */
-  private async afterLp({ subdomain, decision }: Open, points: ArrayLike<number>[]): Promise<Subdomain | undefined> {
-    const { scheduler, f64 } = this;
-    const { split, neuronBounds } = decision;
-    await scheduler.checkpoint();
-    const solution = await lpBound(f64, subdomain, neuronBounds, (scheduler.deadline - performance.now()) / 1000);
-    if (solution && this.tree.close(subdomain.node, solution.evidence)) return undefined;
-    if (solution) points.push(solution.point);
-    // A clipped box and a child that a trial refuted both rest on the device's duals.
-    const keepsDuals = !solution || decision.clipped || split?.childBounds?.some((bound) => bound > 0);
-    const bound = Math.max(subdomain.bound, solution?.bound ?? -Infinity);
-    return { ...subdomain, bound, stalls: 0, duals: keepsDuals ? subdomain.duals : solution.duals };
-  }
-
-  private split(parent: Subdomain, split: Split, { neuronBounds, clipped }: Decision): void {
-    const { tree, frontier } = this;
-    if (neuronBounds && clipped) this.clip(parent.node, parent.duals, neuronBounds, clipped);
-    tree.split(parent, split, neuronBounds).forEach((child, side) => {
-      const lower = split.childBounds?.[side] ?? -Infinity;
-      const certificate = (): Certificate => certificateOf(this.unitNeurons, child.splits, child.duals);
-      if (tree.close(child.node, { about: child, lower, certificate })) this.statistics.bounded++;
-      else frontier.push(child);
+  private isRefutedByTrial(child: Subdomain, lower: number): boolean {
+    return this.tree.close(child.node, {
+      about: child,
+      lower,
+      certificate: () => certificateOf(this.unitNeurons, child.path, child.saved.duals),
     });
   }
 
-  /** Tells whether there was a gap to split at. */
-  private splitAtGap({ subdomain, decision: { split, neuronBounds, clipped } }: Open): boolean {
-    const cuts = neuronBounds && clipped ? this.gaps.cuts(subdomain, clipped, split) : [];
-    if (cuts.length === 0) return false;
-    this.clip(subdomain.node, subdomain.duals, neuronBounds!, clipped!);
-    const parts = this.tree.split(subdomain, cuts[0], neuronBounds);
-    if (cuts.length > 1)
-      parts.push(...this.tree.split(parts.pop()!, cuts[1], neuronBounds!.with(2 * cuts[0].neuron, cuts[0].value)));
-    for (const part of parts) this.frontier.push(part);
-    return true;
+  private splitAtGap({ subdomain, decision: { split, clipped } }: Open): Split | undefined {
+    if (!clipped || !subdomain.disjunct.gaps) return undefined;
+    const [first, second] = this.host.gaps.cuts(subdomain, clipped, split);
+    return first && { ...first, next: [undefined, second] };
   }
 
   /** Splits each parent by its best candidate, whose children then need no further bound. */
-  private async splitByTrial(parents: readonly Open[]): Promise<void> {
-    const { tree, frontier } = this;
-    const children = (await this.bounder.tryOut(parents)).flatMap((trials, at) => {
-      const { split, children } = bestOf(trials);
+  private async splitByTrial(parents: readonly Open[], held: Saved[]): Promise<void> {
+    const best = (await this.bounder.tryOut(parents, held)).map((trials) => {
       // Strong branching's trials are its way of choosing; those of a fail-safe are part of the search.
       if (this.plan.policy) this.statistics.bounded += 2 * (trials.length - 1);
-      const { subdomain: parent, decision } = parents[at];
-      const numbered = tree.split(parent, split, decision.neuronBounds);
-      return children.map(({ outcome }, side) => ({ subdomain: numbered[side], outcome }));
+      return bestOf(trials);
     });
-    for (const { subdomain, decision } of await this.leftOpen(children)) frontier.push({ ...subdomain, decision });
-  }
-
-  private clip(node: number, duals: SavedDuals, neuronBounds: Float32Array, clipped: Float32Array): void {
-    if (clipped.every((limit, index) => limit === neuronBounds[index])) return;
-    this.tree.clip(node, duals, clipped);
-    neuronBounds.set(clipped);
+    const children = best.flatMap(({ split }, at) => this.tree.split(parents[at].subdomain, split, parents[at]));
+    const outcomes = best.flatMap((trial) => trial.children.map(({ outcome }) => outcome));
+    for (const open of await this.leftOpen(children, outcomes, held)) this.frontier.push(open);
   }
 }

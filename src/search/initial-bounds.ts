@@ -16,7 +16,7 @@ export async function unrefutedDisjuncts(
   disjuncts: readonly DisjunctRows[],
   onCandidates: (candidates: readonly Float32Array[]) => void,
 ): Promise<DisjunctRows[]> {
-  const rounds = new Rounds(scheduler, root.weights, initialBoundsPlan(root, disjuncts), {
+  const rounds = new Rounds(scheduler, root, initialBoundsPlan(root, disjuncts), {
     usefulGroups: groupsFor(disjuncts.length),
   });
   const left: DisjunctRows[] = [];
@@ -24,7 +24,10 @@ export async function unrefutedDisjuncts(
     // A round at a time, so that a counterexample ends the search at once.
     for (const waiting = [...disjuncts]; waiting.length > 0;) {
       const taken = waiting.splice(0, rounds.room);
-      const outcomes = await rounds.run(taken.map((disjunct) => wholeBox(disjunct)));
+      const outcomes = await rounds.run(
+        taken.map((disjunct) => wholeBox(disjunct)),
+        { keeps: tree?.proof !== undefined },
+      );
       onCandidates(candidatesIn(outcomes));
       outcomes.forEach(({ results, lane }, at) => {
         const evidence = results.evidence(lane);

@@ -78,8 +78,8 @@ export async function slopesToFreeze(
   kept: number,
 ): Promise<Map<number, number>> {
   const { network, origin } = root.bounded;
-  const rounds = new Rounds(scheduler, root.weights, initialBoundsPlan(root, [disjunct]), { usefulGroups: 1 });
-  const [{ results }] = await rounds.run([wholeBox(disjunct)]).finally(() => rounds.dispose());
+  const rounds = new Rounds(scheduler, root, initialBoundsPlan(root, [disjunct]), { usefulGroups: 1 });
+  const [{ results }] = await rounds.run([wholeBox(disjunct)], { keeps: true }).finally(() => rounds.dispose());
   const certificate = results.evidence(0).certificate();
   const units = network.unitNeurons();
   const [lower, upper] = [root.bounded.lower, root.bounded.upper].map((side) => Float64Array.from(side));

@@ -1,8 +1,8 @@
-import type { Frontier } from '../../runtime/frontier.js';
 import type { BoundedNetwork } from '../bounds/specialise.js';
 import type { Branching } from './strategy-options.js';
 import { pruned, type PruningStep } from './tree/root-stages.js';
-import { bytesOf, type Subdomain } from './tree/subdomain.js';
+import { pathOf } from './tree/path.js';
+import type { Subdomain } from './tree/subdomain.js';
 import type { DisjunctRows } from '../model/task.js';
 
 /**
@@ -19,7 +19,16 @@ export interface PartitionContext {
 
 /** Open subdomains that one search hands to another, as plain data. */
 export interface Partition extends PartitionContext, Omit<BoundedNetwork, 'network'> {
-  readonly subdomains: readonly Subdomain[];
+  readonly subdomains: readonly SharedSubdomain[];
+}
+
+export interface SharedSubdomain extends Omit<Subdomain, 'node' | 'path'> {
+  readonly splits: readonly number[];
+}
+
+/** It has no number in the tree yet. */
+export function subdomainOf({ disjunct, splits, cuts, saved, bound, stalls, nearMisses }: SharedSubdomain): Subdomain {
+  return { node: 0, disjunct, path: pathOf(splits), cuts, saved, bound, stalls, nearMisses };
 }
 
 /** Other searches on the same problem. With these, `unsat` leaves out whatever was given to them. */
@@ -31,25 +40,10 @@ export interface Partners {
   give(partition: Partition): void;
 }
 
-/** What is divided at once, the part that the giver keeps included. */
-const MAX_DIVIDED_BYTES = 2 ** 25;
-
 /** The network that the giver searched, from the same task's whole one. */
 export function networkOf(partition: Partition, whole: BoundedNetwork): BoundedNetwork {
   const { network, origin } = partition.pruningSteps.reduce(pruned, whole);
   if (origin.length !== partition.origin.length || origin.some((neuron, index) => neuron !== partition.origin[index]))
     throw new Error('the shared subdomains belong to another network');
   return { network, origin, lower: partition.lower.slice(), upper: partition.upper.slice() };
-}
-
-/** Divides the hardest subdomains round-robin. One part goes back, and up to `count` others are returned. */
-export function divide(frontier: Frontier<Subdomain>, count: number): Subdomain[][] {
-  const parts: Subdomain[][] = [];
-  for (let turn = 0, bytes = 0; frontier.size > 0 && bytes < MAX_DIVIDED_BYTES; turn++) {
-    const [subdomain] = frontier.take(1);
-    (parts[turn % (count + 1)] ??= []).push(subdomain);
-    bytes += bytesOf(subdomain);
-  }
-  for (const kept of parts.shift() ?? []) frontier.push(kept);
-  return parts;
 }

@@ -12,7 +12,7 @@ import { Counterexamples, Found } from './counterexamples.js';
 import { rootAscent } from './nonlinear-root.js';
 import type { ProofTree } from './tree/proof-tree.js';
 import { unrefutedDisjuncts } from './initial-bounds.js';
-import { divide, networkOf, type Partners, type PartitionContext, type Partition } from './partition.js';
+import { networkOf, subdomainOf, type Partners, type PartitionContext, type Partition } from './partition.js';
 import { affordableUnits, isQuicklyTiled, isWorthAscending, zonotopeTop } from './large-network.js';
 import { LargeSearch } from './large-search.js';
 import type { LargeRoot } from './tree/large-root.js';
@@ -213,7 +213,7 @@ export class Search {
       task,
       root,
       { ...partition, context: partition },
-      partition.subdomains.map((subdomain) => this.tree.adopt(subdomain)),
+      partition.subdomains.map((subdomain) => this.tree.adopt(subdomainOf(subdomain))),
     );
   }
 
@@ -247,8 +247,7 @@ export class Search {
       settings.queueBytes,
     );
     const attack = settings.attack ? new Attack(scheduler, root, ATTACK.focused.steps, settings.seed + 1) : undefined;
-    const { frontier } = search;
-    for (const subdomain of open) frontier.push(subdomain);
+    for (const subdomain of open) search.add(subdomain);
     this.branching = branching;
     const start = performance.now();
     // The attack before the search counts as its first turn.
@@ -263,17 +262,16 @@ export class Search {
       replayMs += performance.now() - now;
     };
     try {
-      while (frontier.size > 0) {
+      while (search.open > 0) {
         consider(await search.round());
-        settings.onRound?.(frontier.size, () => frontier.lowestPriority);
-        trace?.(frontier.size, frontier.lowestPriority, this.statistics.bounded);
-        const wanted = (context && partners?.wanted(frontier.size)) ?? 0;
-        for (const subdomains of wanted > 0 ? divide(frontier, wanted) : []) {
+        settings.onRound?.(search.open, () => search.lowestBound);
+        trace?.(search.open, search.lowestBound, this.statistics.bounded);
+        const wanted = (context && partners?.wanted(search.open)) ?? 0;
+        for (const subdomains of wanted > 0 ? await search.giveAway(wanted) : []) {
           const { lower, upper, origin } = root.bounded;
           partners!.give({ ...context!, disjuncts, branching, lower, upper, origin, subdomains });
-          tree.handOver(subdomains);
         }
-        if (frontier.size > 0 ? this.statistics.bounded >= attackAt : attackAt < Infinity && !tree.isClosed) {
+        if (search.open > 0 ? this.statistics.bounded >= attackAt : attackAt < Infinity && !tree.isClosed) {
           attackAt = Infinity;
           await this.counterexamples.attack(task, root, disjuncts, ATTACK.focused);
         }
@@ -284,7 +282,7 @@ export class Search {
       }
     } finally {
       this.branchingMs += performance.now() - start;
-      search.dispose();
+      await search.dispose();
       attack?.dispose();
     }
   }

@@ -4,11 +4,11 @@ import type { Root } from '../bounds/root.js';
 import { countUnstable, isFixed, type BoundedNetwork } from '../bounds/specialise.js';
 import type { LayeredNetwork } from '../model/lowering/layers.js';
 import { always, FAIL_SAFE_BELOW, suitsShippedGnn, whereItPays } from './branching/gnn-policy.js';
-import type { SearchPlan } from './branch-and-bound.js';
-import { Descent } from '../attack/descent.js';
+import { mostLevels, type SearchPlan } from './branch-and-bound.js';
+import { PrimalCheck } from '../attack/primal-check.js';
 import { inputBranching } from './branching/input-branching.js';
 import { noBranching, unitBranching } from './branching/unit-branching.js';
-import type { PrimalCheck, RoundPlan, Stepper } from './bounding/round.js';
+import type { RoundPlan, Stepper } from './bounding/round.js';
 import type { Branching, Strategy } from './strategy-options.js';
 import type { DisjunctRows } from '../model/task.js';
 import type { Chooser, Shortlist } from './branching/unit-choice.js';
@@ -48,6 +48,9 @@ const ASCENTS = {
   },
 } as const satisfies Record<string, Ascent>;
 
+/** Enough for a relaxed minimiser, from duals that have been optimised already. */
+const RESCORING = { iterations: 3, alphaRate: 0.1, betaRate: 0.1, gammaRate: 0, finalRate: 1 } as const;
+
 const MOST_BOOST = 6;
 
 /** Work is in multiply-adds. */
@@ -67,11 +70,6 @@ export const ATTACK = {
 export function mayPostponeAttack({ bounded, weights }: Root): boolean {
   return 2 * ROOT_ASCENT.iterations * countUnstable(bounded) * weights.work <= 4 * ATTACK.focused.work;
 }
-
-export const PRIMAL_CHECK: PrimalCheck = {
-  bytesPerGroup: (inputs) => Descent.bytesPerGroup(inputs),
-  record: (lanes) => new Descent(lanes, 'disjunct', { from: 'bound', steps: 0, firstRate: 0.1, lastRate: 0.02 }),
-};
 
 /** Inputs are split where they are few, both outright and beside the unstable units. */
 export function chooseBranching(bounded: BoundedNetwork, disjuncts: readonly DisjunctRows[] = []): Branching {
@@ -117,29 +115,33 @@ export function searchPlan(
   const model = bounding === 'gnn' && !network.hasNonlinearities ? learned?.bounding : undefined;
   const usual = ascentFor(model ? { bounding } : strategy, branching === 'input');
   const ascent = model ? { ...usual, iterations: strategy.iterations ?? model.steps } : usual;
-  // A trial keeps the other duals as they are, and only slopes follow a split by themselves.
-  const trials = bounding === 'beta' && branching === 'fsb' ? FSB_TRIALS : 0;
-  const settings = { trials, hasPrimals: ascent.iterations > 0, updateBounds, seed };
+  // A trial keeps the other duals as they are, and only ReLUs' slopes follow a split by themselves.
+  const trials = bounding === 'beta' && branching === 'fsb' && !network.hasNonlinearities ? FSB_TRIALS : 0;
+  const listed = Math.max(trials, mostLevels(root.weights.device.info));
+  const settings = { listed, hasPrimals: ascent.iterations > 0, updateBounds, seed };
   const rules = { fsb: 'fsb', gnn: 'fsb', babsr: 'babsr', strong: shortlist } as const;
   const rule =
     branching === 'input' ? inputBranching(root) : unitBranching(root, { ...settings, rule: rules[branching] });
 
+  const noAscent = { ...ascent, iterations: 0 };
   const failSafe = branching === 'gnn';
   const policyRounds = async (): Promise<RoundPlan> => {
     const chooser = await learned!.chooser(network, planet, failSafe);
     const rule = unitBranching(root, { ...settings, rule: chooser, rescores: true });
-    return { rule, ascent: { ...ascent, iterations: 0 }, planet };
+    return { rule, ascent: failSafe ? noAscent : RESCORING, planet };
   };
   const mayAsk = strategy.branching === undefined && trials > 0 && settings.hasPrimals && suitsShippedGnn(root.weights);
   const policy =
     learned && (failSafe || mayAsk) ? { wanted: failSafe ? always : whereItPays(), plan: policyRounds } : undefined;
-  const common = { rule, planet, primalCheck: PRIMAL_CHECK, readsPrimals: policy !== undefined };
+  const common = { rule, planet, primalCheck: PrimalCheck };
   return {
     ...common,
     ascent: forDisjuncts(ascent, disjuncts),
     stepper: model?.stepper(root.weights),
     fallback: model && { ...common, ascent: forDisjuncts(usual, disjuncts) },
+    trialPlan: trials > 0 ? { rule: noBranching(root, rule.ownBounds), ascent: noAscent, trials } : undefined,
     policy,
+    readsPrimals: failSafe,
     enough: policy ? FAIL_SAFE_BELOW : 1,
     alwaysLp: bounding === 'lp',
   };
@@ -147,7 +149,7 @@ export function searchPlan(
 
 /** Bounds the disjuncts on the whole box, and splits nothing. */
 export function initialBoundsPlan(root: Root, disjuncts: readonly DisjunctRows[]): RoundPlan {
-  return { rule: noBranching(root), ascent: forDisjuncts(DISJUNCT_ASCENT, disjuncts), primalCheck: PRIMAL_CHECK };
+  return { rule: noBranching(root), ascent: forDisjuncts(DISJUNCT_ASCENT, disjuncts), primalCheck: PrimalCheck };
 }
 
 /** Disjuncts of one constraint have no weights to learn, which spares part of each forward pass. */

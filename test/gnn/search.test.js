@@ -66,7 +66,7 @@ t.test('the fail-safes step in for bad weights, and seldom for the shipped ones'
 t.test('the default asks only after many weak trials, and then within its allowance', async (t) => {
   const asked = (childBounds, count) => {
     const wanted = whereItPays();
-    const open = { subdomain: { bound: -1 }, decision: { split: { childBounds } } };
+    const open = { bound: -1, decision: { split: { childBounds } } };
     return Array.from({ length: count }).filter(() => wanted(open)).length;
   };
   t.same([asked([-0.9, -0.8], 32), asked([-0.9, -0.8], 100), asked([-0.9, -0.8], 10_000)], [0, 68, 1512]);

@@ -1,7 +1,8 @@
 import t from 'tap';
-import { LANES, QUADS } from '../../dist/src/device/layout/buffers.js';
+import { LANES } from '../../dist/src/device/layout/buffers.js';
 import { NONLINEARITIES } from '../../dist/src/model/lowering/layers.js';
 import { Descent } from '../../dist/src/attack/descent.js';
+import { PrimalCheck } from '../../dist/src/attack/primal-check.js';
 import { assertNear, onRigs, testFolder } from '../support/kernel-rig.js';
 import {
   nonlinearNetwork,
@@ -21,7 +22,7 @@ const EVERY_ACTIVATION = {
   ...RELU_NETWORKS,
   ...Object.fromEntries(NONLINEARITIES.map((name) => [name, nonlinearNetwork(name)])),
 };
-const PLAN = { from: 'random', steps: 1, firstRate: 0.25, lastRate: 0.02 };
+const PLAN = { steps: 1, firstRate: 0.25, lastRate: 0.02 };
 
 /** Gives the lanes their objectives, and returns each one's loss as a function of the point. */
 function lossesFor(rig, kind) {
@@ -111,16 +112,24 @@ testFolder(t, 'attack', {
       t.ok(Math.abs(sum(all) / all.length - 0.5) < 0.05, 'and favour neither');
     }),
 
-  'a start from the bound is its corner, or the middle where it is level': (t, device) =>
-    onRigs(device, { dense }, {}, async (rig, label) => {
+  "the primal check evaluates the bound's corner, or the middle where it is level": (t, device) =>
+    onRigs(device, { dense }, { optimised: true }, async (rig, label) => {
+      const losses = lossesFor(rig, 'disjunct');
       const lambdas = rig.eachLane(() => sequence(dense.inputs).map(() => rig.random.pick([-0.3, 0, 2])));
       rig.put(rig.buffers.arena, lambdas);
-      const iterates = rig.lanes.rows(2 * dense.inputs);
-      await rig.run([rig.lanes.record('attack/start', dense.inputs * QUADS, { iterates }, { FROM_BOUND: true })]);
+      const check = new PrimalCheck(rig.lanes);
+      await rig.run([check.start, check.evaluate]);
       const wanted = rig.eachLane((lane, { centre, radii }) =>
-        centre.map((x, at) => [x - Math.sign(lambdas[lane][at]) * radii[at], 0]),
+        centre.map((x, at) => x - Math.sign(lambdas[lane][at]) * radii[at]),
       );
-      assertNear(t, await rig.get(iterates, 2), wanted, label, 0);
+      const found = await bestOf(rig, check);
+      assertNear(t, found.points, wanted, label, 0);
+      assertNear(
+        t,
+        found.losses,
+        wanted.map((point, lane) => losses[lane](point)),
+        `${label}: loss`,
+      );
     }),
 
   async 'descent keeps the best point, within the domain'(t, device) {

@@ -3,6 +3,7 @@ import { BLOCK_WORDS, BlockField, CAP, LANES, QUADS } from '../../dist/src/devic
 import { BackwardPass } from '../../dist/src/bounds/backward-pass.js';
 import { NORMS } from '../../dist/src/bounds/intermediate-bounds.js';
 import { DenseMap } from '../../dist/src/model/graph/linear-map.js';
+import { UnstableCounts } from '../../dist/src/search/bounding/unstable-counts.js';
 import { assertNear, LAYOUTS, onRigs, Rig, testFolder } from '../support/kernel-rig.js';
 import { layered, NETWORKS, productNetwork } from '../support/layered-networks.js';
 import {
@@ -211,6 +212,54 @@ testFolder(t, 'bound', {
       assertTightBelow(t, found, wanted.flat(2), label);
     }),
 
+  async 'with few slots, each pass picks the next unstable neurons'(t, device) {
+    const [layer, slots] = [3, 4];
+    const rig = new Rig(device, residual, { layout: 'own', slots });
+    await rig.propagate();
+    const { lanes, boxes } = rig;
+    const settings = { ...lanes.placeOf(layer), count: 17, is_nonlinear: 0, slots: 1, target_slots: slots };
+    const cursors = lanes.rows(1);
+    const picked = boxes.map(() => []);
+    for (const resumes of [0, 0, 1, 1, 1, 1, 1, 1, 1, 1]) {
+      await rig.run([lanes.record('bound/pick-unstable', LANES, { ...settings, cursors, resumes })]);
+      if (!resumes) for (const own of picked) own.length = 0;
+      const targets = await rig.get(rig.buffers.targets, 2, undefined, Uint32Array);
+      targets.forEach(([[plus]], lane) => plus && picked[rig.boxIndex(lane)].push(plus));
+    }
+    const isUnstable = ({ lower, upper }, neuron) => lower[neuron] < 0 && upper[neuron] > 0;
+    t.same(
+      picked,
+      boxes.map((box) => neuronsOf(residual, layer).filter((neuron) => isUnstable(box, neuron))),
+    );
+    t.ok(picked.some(({ length }) => length > slots));
+  },
+
+  'unstable ReLUs are counted, and crossed bounds found': (t, device) =>
+    onRigs(device, { residual, tanh }, { layouts: ['own'] }, async (rig, label) => {
+      const { network, boxes } = rig;
+      const crossed = new Map([
+        [3, 0],
+        [12, network.neurons - 1],
+      ]);
+      rig.setLimits(
+        boxes.map(({ lower, upper }, lane) =>
+          lower.map((least, at) => (crossed.get(lane) === at ? [1, 0.5] : [least, upper[at]])),
+        ),
+      );
+      const counts = new UnstableCounts(rig.lanes);
+      await rig.run([counts.dispatch]);
+      const read = await rig.floats(counts.read(rig.groups).buffer);
+      const countIn = ({ lower, upper }, { units, nonlinearity }, layer) =>
+        sequence(nonlinearity ? 0 : units, network.starts[layer]).filter((at) => lower[at] < 0 && upper[at] > 0).length;
+      t.same(
+        rig.eachLane((lane) => counts.mostIn(read, lane)),
+        rig.eachLane((lane, box) =>
+          crossed.has(lane) ? -1 : Math.max(...network.layers.map((own, layer) => countIn(box, own, layer))),
+        ),
+        label,
+      );
+    }),
+
   async 'unstable neurons are picked, their blocks woken and their intermediate tightened'(t, device) {
     for (const [network, layer, count] of [
       [residual, 3, 17],
@@ -226,7 +275,15 @@ testFolder(t, 'bound', {
       const place = lanes.placeOf(layer);
       await rig.scramble(rig.buffers.targets);
       await rig.run([
-        lanes.record('bound/pick-unstable', LANES, { ...place, count, is_nonlinear, slots: 1, target_slots: slots }),
+        lanes.record('bound/pick-unstable', LANES, {
+          ...place,
+          count,
+          is_nonlinear,
+          slots: 1,
+          target_slots: slots,
+          cursors: lanes.rows(1),
+          resumes: 0,
+        }),
         lanes.record('bound/mark-idle', slots, { slots: 1, fields: rig.workspace.buffer(rig.weights.fields) }),
         new BackwardPass(lanes, { objective: layer }).bound(),
         lanes.record('bound/tighten', LANES, { ...place, influences, tracked_inputs: inputs }),

@@ -1,8 +1,14 @@
 import t from 'tap';
+import { Scheduler } from '../../dist/runtime/scheduler.js';
 import { LANES, QUADS } from '../../dist/src/device/layout/buffers.js';
 import { BackwardPass } from '../../dist/src/bounds/backward-pass.js';
 import { recordNonlinearScores } from '../../dist/src/search/branching/nonlinear-scores.js';
-import { unitBranching } from '../../dist/src/search/branching/unit-branching.js';
+import { noBranching } from '../../dist/src/search/branching/unit-branching.js';
+import { fsbChoice } from '../../dist/src/search/branching/unit-choice.js';
+import { Rounds } from '../../dist/src/search/bounding/rounds.js';
+import { runTrials } from '../../dist/src/search/bounding/trials.js';
+import { decodeSlope, encodeSlope } from '../../dist/src/proof/certificate.js';
+import { jobOf } from '../../dist/src/gnn/training/sample.js';
 import { assertNear, onRigs, Rig, testFolder } from '../support/kernel-rig.js';
 import { NETWORKS, productNetwork } from '../support/layered-networks.js';
 import { clamp, nonlinearLine, sequence, substituteDisjunct, sum, tableOf } from '../support/twins.js';
@@ -39,8 +45,25 @@ function candidatesOf(network, box, state, count) {
   return best.slice(0, count).map(({ unit, score }) => {
     const child = (phase) => ({ duals: state.duals.with(unit, 0), phases: state.phases.with(unit, phase) });
     const bounds = [-1, 1].map((phase) => substituteDisjunct(network, box, child(phase)).bound);
-    return { unit, bounds, merit: sum(bounds.map((bound) => Math.min(bound, 0))) + 2 * score };
+    return { unit, score, bounds, merit: sum(bounds.map((bound) => Math.min(bound, 0))) + 2 * score };
   });
+}
+
+/** A lane's state as a subdomain, and the state again with its slopes as a byte holds them. */
+function subdomainWith({ units }, { duals, phases, betaOffset }) {
+  const splits = sequence(units).flatMap((unit) => (phases[unit] ? [phases[unit] * (unit + 1)] : []));
+  const rows = sequence(betaOffset - units).filter((row) => phases[units + row]);
+  const slopes = Uint8Array.from(duals.slice(0, units), encodeSlope);
+  const saved = {
+    slopes,
+    weights: rows.map((row) => duals[units + row]),
+    multipliers: splits.map((split) => duals[Math.abs(split) - 1]),
+  };
+  const rounded = duals.map((dual, at) => (at < units && !phases[at] ? decodeSlope(slopes[at]) : dual));
+  return {
+    subdomain: jobOf({ disjunct: { rows }, splits, bound: -1, duals: saved }),
+    state: { duals: rounded, phases, betaOffset },
+  };
 }
 
 testFolder(t, 'branch', {
@@ -197,37 +220,65 @@ testFolder(t, 'branch', {
     }
   },
 
-  async 'trials keep the best candidate, and restore the duals'(t, device) {
-    for (const [network, trials, splitShare] of [
-      [dense, 0, 0.1],
-      [dense, 3, 0.1],
-      [narrow, 3, 0.7],
+  async 'the shortlist has the best-scored units in order, and their ranges'(t, device) {
+    for (const [network, layout, count, splitShare] of [
+      [dense, 'shared', 1, 0.1],
+      [dense, 'own', 6, 0.1],
+      [narrow, 'shared', 3, 0.7],
     ]) {
-      const rig = new Rig(device, network, { optimised: true });
+      const rig = new Rig(device, network, { optimised: true, layout });
       await rig.propagate();
       const states = rig.randomDuals(splitShare);
-      const pass = new BackwardPass(rig.lanes, { objective: 'disjunct' });
-      const rule = unitBranching(rig, { rule: 'fsb', trials, hasPrimals: false }).record(rig.lanes, pass);
-      const results = await device.run([...pass.bound(), ...rule.after.flat()], rig.groups, rule.reads(rig.groups));
-      const found = rig.eachLane((lane) => {
-        const { split } = rule.decide([new Float32Array(results[0])], lane, 0);
-        return split ? [split.unit, ...(split.childBounds ?? [])] : [-1];
-      });
-      const wanted = rig.eachLane((lane, box) => {
-        const [best] = candidatesOf(network, box, states[lane], trials || 1).sort((a, b) => b.merit - a.merit);
-        return best ? [best.unit, ...(trials ? best.bounds : [])] : [-1];
-      });
-      assertNear(t, found, wanted, `${trials} trials of ${network.units} units`, 1e-3);
-      t.ok(found.slice(LANES).some(([unit]) => unit >= 0));
-      for (const name of ['duals', 'phases']) {
-        assertNear(
-          t,
-          await rig.get(rig.buffers[name]),
-          states.map((state) => state[name].map(Math.fround)),
-          name,
-          0,
+      const choice = fsbChoice(rig.lanes, count, false);
+      await rig.run([new BackwardPass(rig.lanes, { objective: 'disjunct' }).bound(), ...choice.stages]);
+      const read = await rig.floats(choice.results[0]);
+      const found = rig.eachLane((lane) => choice.choose([read], lane));
+      const wanted = rig.eachLane((lane, box) => candidatesOf(network, box, states[lane], count));
+      const flat = (lists) => lists.map((list) => [list.length, ...list.map(({ unit, score }) => [unit, score])]);
+      assertNear(t, flat(found), flat(wanted), `${count} of ${network.units} units`, 1e-3);
+      t.ok(found.slice(LANES).some((list) => list.length > 0));
+      if (layout === 'shared') continue;
+      const neurons = network.unitNeurons();
+      assertNear(
+        t,
+        rig.eachLane((lane) => [...read.subarray(4 * count * lane + 2, 4 * count * lane + 4)]),
+        rig.eachLane((lane, box) => [box.lower, box.upper].map((side) => side[neurons[found[lane][0].unit]])),
+        'ranges',
+        0,
+      );
+    }
+  },
+
+  async 'trials bound both children of each candidate, and keep the best'(t, device) {
+    for (const network of [dense, narrow]) {
+      const rig = new Rig(device, network, { optimised: true, boxes: 1 });
+      await rig.propagate();
+      const [box] = rig.boxes;
+      const subdomains = rig.randomDuals(network === narrow ? 0.7 : 0.1).map((state) => subdomainWith(network, state));
+      const lists = subdomains.map(({ state }) => candidatesOf(network, box, state, 3));
+      const parents = subdomains.map(({ subdomain }, at) => ({
+        ...subdomain,
+        subdomain,
+        decision: { split: lists[at][0], shortlist: lists[at] },
+      }));
+      const root = { weights: rig.weights, intermediate: rig.intermediate, bounded: { network } };
+      const plan = { rule: noBranching(root), ascent: { iterations: 0, gammaRate: 0 }, trials: 3 };
+      const rounds = new Rounds(new Scheduler(device), root, plan);
+      await runTrials(rounds, parents, 3, []);
+      rounds.dispose();
+      const best = lists.map((list) => list.toSorted((a, b) => b.merit - a.merit)[0]);
+      assertNear(
+        t,
+        parents.map(({ decision: { split } }) => (split ? [split.unit, ...split.childBounds] : [-1])),
+        best.map((one) => (one ? [one.unit, ...one.bounds] : [-1])),
+        `${network.units} units`,
+        1e-3,
+      );
+      if (network === dense)
+        t.ok(
+          lists.some((list, at) => list[0] !== best[at]),
+          'which is not always the first',
         );
-      }
     }
   },
 });

@@ -8,8 +8,9 @@ import { linearAscent } from '../../dist/src/gnn/start.js';
 import { GRADIENT_PARTS } from '../../dist/src/gnn/storage.js';
 import { boundingLoss, DISCOUNT, MARGIN } from '../../dist/src/gnn/training/bounding-loss.js';
 import { branchingLoss } from '../../dist/src/gnn/training/branching-loss.js';
+import { jobOf } from '../../dist/src/gnn/training/sample.js';
 import { decodeSlope } from '../../dist/src/proof/certificate.js';
-import { Round } from '../../dist/src/search/bounding/round.js';
+import { Rounds } from '../../dist/src/search/bounding/rounds.js';
 import { noBranching, unitBranching } from '../../dist/src/search/branching/unit-branching.js';
 import { branchingScores, dualScales, rankLoss, unrolledBounds } from '../support/gnn-twins.js';
 import { assertNear, Rig, testFolder } from '../support/kernel-rig.js';
@@ -105,24 +106,26 @@ async function assertGradient(t, device, setting, model, deviceLoss, lossOf) {
 }
 
 const NO_ASCENT = { iterations: 0, gammaRate: 0 };
-const subdomainsOf = (cases) => cases.map(({ subdomain }) => subdomain);
+
+async function outcomesOf({ scheduler, root, cases }, plan, options) {
+  const rounds = new Rounds(scheduler, root, plan);
+  const jobs = cases.map(({ subdomain }) => jobOf(subdomain));
+  return rounds.run(jobs, options).finally(() => rounds.dispose());
+}
 
 testFolder(t, 'gnn', {
   'the branching GNN chooses the open ReLU that its twin scores highest': (t, device) =>
-    withSubdomains(device, LANES + 3, false, async ({ root, box, cases, workspace, scheduler }) => {
+    withSubdomains(device, LANES + 3, false, async (setting) => {
+      const { root, box, cases } = setting;
       const rule = unitBranching(root, { rule: learnedChoice(network, BRANCHING, false) });
-      const round = new Round(workspace, root.weights, 2, { rule, ascent: NO_ASCENT });
-      const results = await round.run(
-        scheduler,
-        subdomainsOf(cases),
-        cases.map(({ primals }) => primals),
-      );
+      const primals = cases.map((one) => one.primals);
+      const outcomes = await outcomesOf(setting, { rule, ascent: NO_ASCENT }, { primals });
       const wanted = cases.map(({ state, open }) => {
         const scores = branchingScores(BRANCHING, network, box, state);
         return open.reduce((best, unit) => (scores[unit] > scores[best] ? unit : best));
       });
       t.same(
-        cases.map((_, lane) => results.decision(lane).split.unit),
+        outcomes.map(({ results, lane }) => results.decision(lane).split.unit),
         wanted,
       );
       t.ok(new Set(wanted).size > 1, 'and that depends on the subdomain');
@@ -179,7 +182,8 @@ testFolder(t, 'gnn', {
     }),
 
   "with the weights of the paper's appendix H, the bounding GNN is supergradient ascent": (t, device) =>
-    withSubdomains(device, LANES + 3, true, async ({ root, box, cases, workspace, scheduler }) => {
+    withSubdomains(device, LANES + 3, true, async (setting) => {
+      const { root, box, cases } = setting;
       const architecture = { role: 'bounding', width: 2, rounds: 1, steps: 4, rate: 0.1, means: true };
       const stepper = learnedAscent(root.weights, linearAscent(architecture, { supergradient: 1 }));
       const plan = {
@@ -188,7 +192,7 @@ testFolder(t, 'gnn', {
         planet: true,
         stepper,
       };
-      const results = await new Round(workspace, root.weights, 2, plan).run(scheduler, subdomainsOf(cases));
+      const outcomes = await outcomesOf(setting, plan, { keeps: true });
       const wanted = cases.map(({ state }) => {
         const scales = dualScales(network, box, state, SHORTFALL);
         const dual = (duals) => planetDual(network, box, { ...state, duals }).bound;
@@ -201,7 +205,10 @@ testFolder(t, 'gnn', {
         const duals = sequence(architecture.steps).reduce(step, state.duals);
         return [...duals.slice(0, network.units), dual(duals)];
       });
-      const found = cases.map((_, lane) => [...results.duals(lane).coefficients, results.bound(lane).lower]);
+      const found = outcomes.map(({ results, lane }) => [
+        ...results.saved(lane).duals.coefficients,
+        results.lower(lane),
+      ]);
       assertNear(t, found, wanted, 'duals and bound', 2e-4);
     }),
 });

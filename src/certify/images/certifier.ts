@@ -55,8 +55,8 @@ interface Case extends Claim {
 
 const FIRST_RADIUS = 0.01;
 const PLANS: AttackSettings['plans'] = {
-  box: { from: 'random', steps: 40, firstRate: 0.25, lastRate: 0.02 },
-  ball: { from: 'random', steps: 40, firstRate: 1, lastRate: 0.03 },
+  box: { steps: 40, firstRate: 0.25, lastRate: 0.02 },
+  ball: { steps: 40, firstRate: 1, lastRate: 0.03 },
 };
 /** For a larger network, only one stage of a cascade holds device memory at a time. */
 const MOST_NEURONS_KEPT = 2 ** 14;

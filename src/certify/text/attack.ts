@@ -3,8 +3,8 @@ import type { AttackSettings, SampleAttack } from '../sample-attack.js';
 import type { Condition } from '../task.js';
 
 export const TEXT_PLANS: AttackSettings['plans'] = {
-  box: { from: 'random', steps: 20, firstRate: 0.5, lastRate: 0.05 },
-  ball: { from: 'random', steps: 10, firstRate: 1, lastRate: 0.1 },
+  box: { steps: 20, firstRate: 0.5, lastRate: 0.05 },
+  ball: { steps: 10, firstRate: 1, lastRate: 0.1 },
 };
 
 /** The worst embeddings that PGD finds. It knows one ball, so several take turns, with the others held in place. */

@@ -4,8 +4,9 @@ import { Lanes } from '../../bounds/lanes.js';
 import { BackwardPass } from '../../bounds/backward-pass.js';
 import type { Root } from '../../bounds/root.js';
 import type { Parameters } from '../storage.js';
-import { LaneDuals } from '../../search/bounding/lane-duals.js';
-import type { Subdomain } from '../../search/tree/subdomain.js';
+import { SubdomainPool } from '../../search/pool/subdomain-pool.js';
+import { Transfer } from '../../search/pool/transfer.js';
+import { jobOf, type SampledSubdomain } from './sample.js';
 
 /** For the loss on one block of samples of one network. Gradients are computed if `weights` has a buffer for them. */
 export interface BatchContext {
@@ -25,13 +26,18 @@ export interface Metrics {
 }
 
 /** Lanes with the subdomains' duals in them. */
-export function loadLanes(
-  { workspace, root }: BatchContext,
-  subdomains: readonly Subdomain[],
+export async function loadLanes(
+  { scheduler, workspace, root }: BatchContext,
+  subdomains: readonly SampledSubdomain[],
   planet: boolean,
-): { lanes: Lanes; pass: BackwardPass; duals: LaneDuals } {
+): Promise<{ lanes: Lanes; pass: BackwardPass }> {
   const lanes = new Lanes(workspace, root.weights, root.intermediate, { groups: 1, optimised: true });
-  const duals = new LaneDuals(lanes, planet);
-  duals.upload(subdomains);
-  return { lanes, pass: new BackwardPass(lanes, { objective: 'disjunct', planet }), duals };
+  const pool = new SubdomainPool(scheduler, root.bounded, { planet, ownBounds: false });
+  try {
+    const { unpack } = await new Transfer(lanes, pool).load(subdomains.map(jobOf), false, []);
+    await scheduler.run([unpack], 1);
+  } finally {
+    pool.dispose();
+  }
+  return { lanes, pass: new BackwardPass(lanes, { objective: 'disjunct', planet }) };
 }

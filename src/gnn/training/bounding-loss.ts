@@ -27,7 +27,7 @@ export async function boundingLoss(
 ): Promise<Metrics[]> {
   const { scheduler, workspace, root, weights } = context;
   const { steps } = architecture;
-  const { lanes, pass } = loadLanes(
+  const { lanes, pass } = await loadLanes(
     context,
     samples.map(({ subdomain }) => subdomain),
     true,

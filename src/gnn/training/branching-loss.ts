@@ -3,6 +3,7 @@ import { BranchingGnn } from '../branching-gnn.js';
 import type { BranchingArchitecture } from '../model.js';
 import { Storage } from '../storage.js';
 import { MERITS, type Merit } from '../../search/bounding/branching-score.js';
+import { writePrimals } from '../../search/bounding/round.js';
 import { SplitSelector } from '../../search/branching/unit-choice.js';
 import { loadLanes, type BatchContext, type Metrics } from './batch-context.js';
 import type { BranchingSample } from './sample.js';
@@ -19,8 +20,11 @@ export async function branchingLoss(
 ): Promise<Metrics[]> {
   const { scheduler, workspace, root, weights } = context;
   const subdomains = samples.map(({ subdomain }) => subdomain);
-  const { lanes, pass, duals } = loadLanes(context, subdomains, subdomains[0].duals.coefficients !== undefined);
-  duals.uploadPrimals(samples.map(({ primals }) => primals));
+  const { lanes, pass } = await loadLanes(context, subdomains, subdomains[0].duals.coefficients !== undefined);
+  writePrimals(
+    lanes,
+    samples.map(({ primals }) => primals),
+  );
   const gnn = new BranchingGnn(root.bounded.network, architecture, true);
   const { tape, scores } = gnn;
   const { clear, backward } = tape.differentiate();

@@ -10,7 +10,7 @@ import { searchPlan } from '../../search/strategy.js';
 import { childOf } from '../../search/tree/subdomain.js';
 import type { Shortlist } from '../../search/branching/unit-choice.js';
 import type { OpenedRoot } from './roots.js';
-import type { BoundingSample, BranchingSample } from './sample.js';
+import { jobOf, sampled, type BoundingSample, type BranchingSample } from './sample.js';
 import { SamplingSearch } from './sampling-search.js';
 
 export interface Gathering {
@@ -44,16 +44,17 @@ export function branchingSamples(gathering: Gathering, shortlist: Shortlist): Pr
       let untilStrong = nextGap(), parents;
       samples.length < wanted && (parents = search.take(PARENTS_AT_ONCE)).length > 0;
     ) {
-      const asked = parents.map(({ subdomain, decision }) => {
+      const asked = parents.map((parent) => {
+        const { decision } = parent;
         const isStrong = untilStrong-- === 0;
         if (isStrong) untilStrong = nextGap();
-        return { subdomain, decision: { candidates: (isStrong && decision.candidates) || [decision.split!] } };
+        return { ...parent, decision: { candidates: (isStrong && decision.candidates) || [decision.split!] } };
       });
       (await bounder.tryOut(asked)).forEach((trials, at) => {
         const { subdomain, primals } = parents[at];
         const candidates = Float32Array.from(trials.flatMap(({ split, gains }) => [split.unit!, ...gains]));
         if (new Set(trials.map(({ gains }) => improvementOf(gains))).size > 1)
-          samples.push({ subdomain, primals, candidates });
+          samples.push({ subdomain: sampled(subdomain, parents[at]), primals, candidates });
         for (const child of bestOf(trials).children) search.add(child.subdomain, child.outcome);
       });
     }
@@ -65,6 +66,7 @@ export function branchingSamples(gathering: Gathering, shortlist: Shortlist): Pr
 export function boundingSamples(gathering: Gathering, baselineSteps: number): Promise<BoundingSample[]> {
   const { scheduler, opened, strategy, samples, random } = gathering;
   const { root, disjuncts } = opened;
+  const isNonlinear = root.bounded.network.nonlinearMask();
   return withSearch(
     gathering,
     searchPlan(root, disjuncts, 'fsb', { ...strategy, branching: 'fsb' }),
@@ -74,21 +76,23 @@ export function boundingSamples(gathering: Gathering, baselineSteps: number): Pr
         let parents;
         visited.length < VISITS_PER_SAMPLE * samples && (parents = search.take(PARENTS_AT_ONCE)).length > 0;
       ) {
-        const children = parents.flatMap(({ subdomain, decision }) =>
-          [0, 1].map((side) => childOf(root.bounded.network, subdomain, decision.split!, side)),
+        const children = parents.flatMap((parent) =>
+          [0, 1].map((side) => childOf(isNonlinear, parent.subdomain, parent, parent.decision.split!, side)),
         );
         visited.push(...children);
         await search.bound(children);
       }
-      const chosen = Array.from(random.permutation(visited.length).slice(0, samples), (at) => visited[at]);
+      const chosen = Array.from(random.permutation(visited.length).slice(0, samples), (at) =>
+        sampled(visited[at], visited[at]),
+      );
       const baselines = new Rounds(
         scheduler,
-        root.weights,
+        root,
         searchPlan(root, disjuncts, 'fsb', { bounding: 'supergradient', iterations: baselineSteps }),
         { brief: true },
       );
       try {
-        return (await baselines.run(chosen)).map((outcome, at) => ({
+        return (await baselines.run(chosen.map(jobOf))).map((outcome, at) => ({
           subdomain: chosen[at],
           baseline: lowerOf(outcome),
         }));
@@ -106,7 +110,7 @@ async function withSearch<Result>(
 ): Promise<Result> {
   const withoutPrimalCheck = { primalCheck: undefined, readsPrimals: true };
   const fallback = plan.fallback && { ...plan.fallback, ...withoutPrimalCheck };
-  const bounder = new BatchBounder(scheduler, opened.root.weights, { ...plan, ...withoutPrimalCheck, fallback });
+  const bounder = new BatchBounder(scheduler, opened.root, { ...plan, ...withoutPrimalCheck, fallback });
   try {
     return await work(new SamplingSearch(bounder), bounder);
   } finally {

@@ -1,7 +1,7 @@
 import { Frontier } from '../../../runtime/frontier.js';
-import type { BatchBounder, Open } from '../../search/bounding/batch-bounder.js';
+import type { BatchBounder } from '../../search/bounding/batch-bounder.js';
 import { lowerOf, type Outcome } from '../../search/bounding/rounds.js';
-import { wholeBox, type Subdomain } from '../../search/tree/subdomain.js';
+import { wholeBox, type Open, type Subdomain } from '../../search/tree/subdomain.js';
 import type { DisjunctRows } from '../../model/task.js';
 
 export interface Visited extends Open {
@@ -12,7 +12,7 @@ export interface Visited extends Open {
 export class SamplingSearch {
   private readonly open = new Frontier<Visited>(
     Infinity,
-    ({ subdomain }) => subdomain.bound,
+    ({ bound }) => bound,
     () => 0,
   );
 
@@ -35,9 +35,8 @@ export class SamplingSearch {
     if (!(bound < 0)) return;
     const decision = results.decision(lane);
     if (!decision.split) return;
-    const { node, disjunct, splits, stalls } = subdomain;
-    const own = { node, disjunct, splits, stalls, bound, duals: results.duals(lane) };
-    this.open.push({ subdomain: own, decision, primals: results.primals(lane) });
+    const saved = results.saved(lane);
+    this.open.push({ subdomain, saved, bound, stalls: 0, nearMisses: 0, decision, primals: results.primals(lane) });
   }
 
   /** Those with the lowest bounds. None means that the search has ended. */

@@ -90,6 +90,7 @@ export class LayeredNetwork {
   readonly unitStarts: number[] = [0];
   /** The number of connections. */
   readonly weights: number;
+  readonly hasNonlinearities: boolean;
 
   /** `logits` is the network without the softmax that it ends in. Its outputs are in the same order. */
   constructor(
@@ -101,6 +102,7 @@ export class LayeredNetwork {
       this.unitStarts.push(this.unitStarts[index] + units);
     });
     this.weights = layers.flatMap(({ terms }) => terms).reduce((sum, { map }) => sum + map.entries, 0);
+    this.hasNonlinearities = layers.some(({ nonlinearity }) => nonlinearity);
   }
 
   get inputs(): number {
@@ -113,10 +115,6 @@ export class LayeredNetwork {
 
   get units(): number {
     return this.unitStarts[this.layers.length];
-  }
-
-  get hasNonlinearities(): boolean {
-    return this.layers.some(({ nonlinearity }) => nonlinearity);
   }
 
   get last(): number {

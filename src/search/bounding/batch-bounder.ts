@@ -1,31 +1,30 @@
-import { emptyTally } from './statistics.js';
 import type { Scheduler } from '../../../runtime/scheduler.js';
-import type { DeviceNetwork } from '../../bounds/device-network.js';
-import type { Decision, Split } from '../tree/subdomain.js';
+import type { Root } from '../../bounds/root.js';
+import type { SubdomainPool } from '../pool/subdomain-pool.js';
+import { childOf, NO_CUTS, type Open, type Saved, type Split, type Subdomain } from '../tree/subdomain.js';
 import { gainsOf, improvementOf, savingOf, type Gains } from './branching-score.js';
 import type { RoundPlan } from './round.js';
-import { candidatesIn, lowerOf, Rounds, type Outcome } from './rounds.js';
-import { childOf, type Subdomain } from '../tree/subdomain.js';
+import { candidatesIn, lowerOf, poolFor, Rounds, type Outcome } from './rounds.js';
+import { emptyTally } from './statistics.js';
+import { runTrials } from './trials.js';
 
 /** A slower way to choose splits, which is asked only about subdomains that a round has left open. */
 export interface GnnPolicy {
   wanted(open: Open): boolean;
-  /** A round without iterations. It is made when the policy is first asked. */
+  /** A round that scores. It is made when the policy is first asked. */
   plan(): Promise<RoundPlan>;
 }
 
 export interface BatchPlan extends RoundPlan {
   /** For the subdomains on which the plan's own ascent does not pass the parent's bound, or that have no parent. */
   readonly fallback?: RoundPlan;
+  /** For FSB's trials: a round without iterations. */
+  readonly trialPlan?: RoundPlan;
   readonly policy?: GnnPolicy;
+  /** Whether the outcomes have `primals`. A policy's round is then given those, and need not iterate. */
+  readonly readsPrimals?: boolean;
   /** If the first candidate's improvement reaches this, no other is tried. */
   readonly enough?: number;
-}
-
-/** A subdomain that has been bounded and is still open. */
-export interface Open {
-  readonly subdomain: Subdomain;
-  readonly decision: Decision;
 }
 
 /** A split whose children have been bounded. They have no numbers in the proof yet. */
@@ -35,76 +34,90 @@ export interface Trial {
   readonly gains: Gains;
 }
 
-/** The device's side of a search: it bounds subdomains, asks the GNN policy for their splits, and tries splits out. */
+/**
+ * The device's side of a search: it bounds subdomains, asks the GNN policy for their splits, and tries splits out.
+ * Given `held`, a call leaves its results in the pool, and adds their records to that list. Calls may overlap.
+ */
 export class BatchBounder {
   /** Points that may be counterexamples, for the caller to take away. */
   readonly candidates: Float32Array[] = [];
+  readonly pool: SubdomainPool;
+  private readonly all: Rounds[] = [];
   private readonly main: Rounds;
   private readonly fallback?: Rounds;
-  private policyRounds?: Rounds;
+  private readonly trials?: Rounds;
+  private policyRounds?: Promise<Rounds>;
+  private readonly isNonlinear: Uint8Array;
 
   constructor(
     private readonly scheduler: Scheduler,
-    private readonly weights: DeviceNetwork,
+    private readonly root: Root,
     private readonly plan: BatchPlan,
     private readonly tally = emptyTally(),
+    poolBytes?: number,
   ) {
-    this.main = new Rounds(scheduler, weights, plan);
-    this.fallback = plan.fallback && new Rounds(scheduler, weights, plan.fallback);
+    this.pool = poolFor(scheduler, root, plan, poolBytes);
+    this.main = this.roundsOf(plan);
+    this.fallback = plan.fallback && this.roundsOf(plan.fallback);
+    this.trials = plan.trialPlan && this.roundsOf(plan.trialPlan);
+    this.isNonlinear = root.bounded.network.nonlinearMask();
   }
 
   get room(): number {
     return this.main.room;
   }
 
-  async bound(subdomains: readonly Subdomain[]): Promise<Outcome[]> {
-    const outcomes = await this.main.run(subdomains);
-    if (this.fallback) {
-      const failed = [...subdomains.keys()].filter((index) => isDoubtful(subdomains[index], outcomes[index]));
-      const again = await this.fallback.run(failed.map((index) => subdomains[index]));
-      failed.forEach((index, at) => {
-        if (lowerOf(again[at]) > lowerOf(outcomes[index])) outcomes[index] = again[at];
-      });
-      this.tally.bounds += subdomains.length;
-      this.tally.rebounded += failed.length;
-    }
+  async bound(subdomains: readonly Subdomain[], held?: Saved[]): Promise<Outcome[]> {
+    const options = { held, keeps: true, readsPrimals: this.plan.readsPrimals };
+    const outcomes = await this.main.run(subdomains, options);
     this.candidates.push(...candidatesIn(outcomes));
+    if (!this.fallback) return outcomes;
+    const failed = [...subdomains.keys()].filter((index) => isDoubtful(subdomains[index], outcomes[index]));
+    const again = await this.fallback.run(
+      failed.map((index) => subdomains[index]),
+      options,
+    );
+    this.candidates.push(...candidatesIn(again));
+    failed.forEach((index, at) => {
+      if (lowerOf(again[at]) > lowerOf(outcomes[index])) outcomes[index] = again[at];
+    });
+    this.tally.bounds += subdomains.length;
+    this.tally.rebounded += failed.length;
     return outcomes;
   }
 
-  /**
-   * Replaces the splits of the subdomains that the GNN policy wants to see. Each comes with the outcome of its own
-   * round.
-   */
-  async applyPolicy(open: readonly (Open & { readonly outcome: Outcome })[]): Promise<Open[]> {
-    const { policy } = this.plan;
-    const asking = open.filter((one) => one.decision.split && policy?.wanted(one));
-    if (!policy || asking.length === 0) return [...open];
-    this.policyRounds ??= new Rounds(this.scheduler, this.weights, await policy.plan(), { brief: true });
-    const outcomes = await this.policyRounds.run(
-      asking.map(({ subdomain, decision }) => ({ ...subdomain, neuronBounds: decision.neuronBounds, cut: undefined })),
-      asking.map(({ outcome }) => outcome.results.primals(outcome.lane)),
+  /** Improves the splits by FSB's trials and by the GNN policy. `outcomes` are those of the subdomains' own rounds. */
+  async choose(open: readonly Open[], outcomes: readonly Outcome[], held: Saved[]): Promise<void> {
+    const { policy, trialPlan, readsPrimals } = this.plan;
+    if (this.trials) await runTrials(this.trials, open, trialPlan!.trials!, held);
+    const asking = policy ? [...open.keys()].filter((at) => open[at].decision.split && policy.wanted(open[at])) : [];
+    if (!policy || asking.length === 0) return;
+    const rounds = await (this.policyRounds ??= policy.plan().then((plan) => this.roundsOf(plan, true)));
+    const answers = await rounds.run(
+      asking.map((at) => ({ ...open[at].subdomain, cuts: NO_CUTS, saved: open[at].saved, bound: open[at].bound })),
+      { held, primals: readsPrimals ? asking.map((at) => outcomes[at].results.primals(outcomes[at].lane)) : undefined },
     );
     this.tally.splits += asking.length;
-    const policyRounds = new Map(asking.map((one, at) => [one, outcomes[at].results.decision(outcomes[at].lane)]));
-    return open.map((one) => {
-      const { split, candidates } = policyRounds.get(one) ?? {};
-      return split ? { subdomain: one.subdomain, decision: { ...one.decision, split, candidates } } : one;
+    answers.forEach(({ results, lane }, index) => {
+      const { split, candidates } = results.decision(lane);
+      if (split) Object.assign(open[asking[index]].decision, { split, candidates });
     });
   }
 
   /** For each parent, the trials of its candidates in order, or of the first alone if that is good enough. */
-  async tryOut(parents: readonly Open[]): Promise<Trial[][]> {
+  async tryOut(parents: readonly Open[], held?: Saved[]): Promise<Trial[][]> {
     const { enough = Infinity, policy } = this.plan;
     const candidatesOf = ({ decision }: Open): readonly Split[] => decision.candidates ?? [];
-    if (enough === Infinity) return this.tryAll(parents, parents.map(candidatesOf));
+    if (enough === Infinity) return this.tryAll(parents, parents.map(candidatesOf), held);
     const firsts = await this.tryAll(
       parents,
       parents.map((parent) => candidatesOf(parent).slice(0, 1)),
+      held,
     );
     const others = await this.tryAll(
       parents,
       parents.map((parent, at) => (improvementOf(firsts[at][0].gains) < enough ? candidatesOf(parent).slice(1) : [])),
+      held,
     );
     return firsts.map(([first], at) => {
       if (policy && others[at].length > 0) this.tally.challenged++;
@@ -114,29 +127,33 @@ export class BatchBounder {
   }
 
   dispose(): void {
-    for (const rounds of [this.main, this.fallback, this.policyRounds]) rounds?.dispose();
+    for (const rounds of this.all) rounds.dispose();
+    this.pool.dispose();
   }
 
-  private async tryAll(parents: readonly Open[], splits: readonly (readonly Split[])[]): Promise<Trial[][]> {
-    const { network } = this.weights;
-    const waiting = parents.flatMap(({ subdomain, decision }, at) =>
+  private roundsOf(plan: RoundPlan, brief = false): Rounds {
+    const rounds = new Rounds(this.scheduler, this.root, plan, { pool: this.pool, brief });
+    this.all.push(rounds);
+    return rounds;
+  }
+
+  private async tryAll(
+    parents: readonly Open[],
+    splits: readonly (readonly Split[])[],
+    held?: Saved[],
+  ): Promise<Trial[][]> {
+    const waiting = parents.flatMap((parent, at) =>
       splits[at].flatMap((split) =>
-        [0, 1].map((side) => childOf(network, subdomain, split, side, decision.neuronBounds)),
+        [0, 1].map((side) => childOf(this.isNonlinear, parent.subdomain, parent, split, side)),
       ),
     );
-    const outcomes = await this.bound(waiting);
+    const outcomes = await this.bound(waiting, held);
     let next = 0;
-    return parents.map(({ subdomain: { bound } }, at) =>
+    return parents.map(({ bound }, at) =>
       splits[at].map((split) => {
         const children = [next++, next++].map((index) => ({ subdomain: waiting[index], outcome: outcomes[index] }));
-        return {
-          split,
-          children,
-          gains: gainsOf(
-            bound,
-            children.map(({ outcome }) => lowerOf(outcome)),
-          ),
-        };
+        const lowers = children.map(({ outcome }) => lowerOf(outcome));
+        return { split, children, gains: gainsOf(bound, lowers) };
       }),
     );
   }

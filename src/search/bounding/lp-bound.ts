@@ -2,7 +2,8 @@ import { encodeSlope } from '../../proof/certificate.js';
 import { slopeOf } from '../../proof/f64-bounds.js';
 import type { Evidence } from '../tree/evidence.js';
 import type { F64Fallback } from '../tree/f64-fallback.js';
-import type { SavedDuals, Subdomain } from '../tree/subdomain.js';
+import { splitsOf } from '../tree/path.js';
+import type { Open, SavedDuals } from '../tree/subdomain.js';
 import { solvePlanet } from './planet-lp.js';
 
 export interface LpBound {
@@ -19,12 +20,12 @@ export interface LpBound {
  */
 export async function lpBound(
   f64: F64Fallback,
-  subdomain: Subdomain,
-  own: Float32Array | undefined,
+  { subdomain, saved }: Open,
   seconds: number,
 ): Promise<LpBound | undefined> {
   const { network } = f64.bounded;
   if (network.hasNonlinearities) return undefined;
+  const own = saved.neuronBounds;
   const unitNeurons = network.unitNeurons();
   const neuronBounds = f64.neuronBoundsOf(subdomain, own);
   const solution = await solvePlanet(network, neuronBounds, subdomain.disjunct.rows, seconds);
@@ -44,13 +45,13 @@ export async function lpBound(
   const total = weights.reduce((sum, weight) => sum + weight, 0) || 1;
   const duals = {
     coefficients:
-      subdomain.duals.coefficients &&
+      saved.duals.coefficients &&
       Float32Array.from(unitNeurons, (neuron) => Math.min(Math.max(nu[neuron] / total, -(2 ** 20)), 2 ** 20)),
     weights: weights.map((weight) => weight / total),
     slopes: Uint8Array.from(unitNeurons, (neuron) =>
       encodeSlope(lambdas[neuron] > 0 ? Math.min(Math.max(nu[neuron] / lambdas[neuron], 0), 1) : -1),
     ),
-    multipliers: subdomain.splits.map((split) =>
+    multipliers: splitsOf(subdomain.path).map((split) =>
       Math.min(Math.max(0, (Math.sign(split) * excess(unitNeurons[Math.abs(split) - 1])) / total), 2 ** 20),
     ),
   };

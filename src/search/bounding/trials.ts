@@ -1,41 +1,32 @@
-import type { DeviceBuffer, Dispatch } from '../../../runtime/device.js';
-import type { BackwardPass } from '../../bounds/backward-pass.js';
-import type { Lanes, Settings } from '../../bounds/lanes.js';
-import { LANES } from '../../device/layout/buffers.js';
-
-/** `Choice` in shaders/branch/trial.wgsl, which begins with the best candidate. */
-export const CHOICE_WORDS = 10;
-export const TrialStage = { begin: 0, switch: 1, end: 2, take: 3 } as const;
+import { NO_CUTS, type Open, type Saved, type ScoredSplit, type Split } from '../tree/subdomain.js';
+import type { Outcome, Rounds } from './rounds.js';
 
 /**
- * The trials of filtered smart branching (FSB), a stage for each: one back-substitution for either child of the ReLU
- * that `nominate` puts first. Their bounds are rounding-safe, so a child may be closed on them.
+ * The trials of filtered smart branching (FSB): one back-substitution, with the parent's duals, for either child of
+ * each of the first `count` ReLUs on a shortlist. Every child is a lane, so closed subdomains cost nothing. The bounds
+ * are rounding-safe, and a child may be closed on them. Each parent's decision gets its best trial's split.
  */
-export function recordTrials(
-  lanes: Lanes,
-  pass: BackwardPass,
-  nominate: Dispatch,
-  settings: Settings & { readonly child_bounds: DeviceBuffer; readonly choices: DeviceBuffer },
-  trials: number,
-): Dispatch[][] {
-  const bound = pass.bound(settings.child_bounds);
-  const stage = (which: number, first = false): Dispatch =>
-    lanes.record('branch/trial', LANES, { ...settings, stage: which, is_first: Number(first) });
-  return Array.from({ length: trials }, (_, index) => [
-    nominate,
-    stage(TrialStage.begin, index === 0),
-    ...bound,
-    stage(TrialStage.switch),
-    ...bound,
-    stage(TrialStage.end),
-  ]);
+export async function runTrials(rounds: Rounds, all: readonly Open[], count: number, held: Saved[]): Promise<void> {
+  const parents = all.filter(({ decision }) => decision.split);
+  const jobs = parents.map(({ subdomain: { disjunct, path }, saved, bound, decision }) => {
+    return { disjunct, path, cuts: NO_CUTS, saved, bound, trials: decision.shortlist };
+  });
+  (await rounds.run(jobs, { held })).forEach((outcome, at) => {
+    const { decision } = parents[at];
+    decision.split = bestTrial(decision.shortlist!, count, outcome);
+  });
 }
 
-/** A lane's best trial, with the bounds on its children at z <= 0 and z >= 0. */
-export function bestTrialIn(
-  choices: Float32Array,
-  lane: number,
-): { unit: number; childBounds: readonly [number, number] } | undefined {
-  const at = lane * CHOICE_WORDS;
-  return choices[at] < 0 ? undefined : { unit: choices[at], childBounds: [choices[at + 2], choices[at + 1]] };
+function bestTrial(shortlist: readonly ScoredSplit[], count: number, { results, lane }: Outcome): Split {
+  let best = 0;
+  for (let place = 0, bestMerit = -Infinity; place < count && place < shortlist.length; place++) {
+    // Fixed duals understate a split's worth, and the score makes up for that. Nothing is gained beyond a proof.
+    const children = Math.min(results.lower(lane + 2 * place), 0) + Math.min(results.lower(lane + 2 * place + 1), 0);
+    const merit = children + 2 * shortlist[place].score;
+    if (!(merit > bestMerit)) continue;
+    best = place;
+    bestMerit = merit;
+  }
+  const { neuron, value, unit } = shortlist[best];
+  return { neuron, value, unit, childBounds: [results.lower(lane + 2 * best), results.lower(lane + 2 * best + 1)] };
 }

@@ -18,9 +18,9 @@ export const always: GnnPolicy['wanted'] = () => true;
 
 export function whereItPays(): GnnPolicy['wanted'] {
   let [splits, weakTrials, answers] = [0, 0, 0];
-  return ({ subdomain, decision }) => {
+  return ({ bound, decision }) => {
     const childBounds = decision.split?.childBounds;
-    const isWeak = childBounds !== undefined && improvementOf(gainsOf(subdomain.bound, childBounds)) < WEAK_TRIAL;
+    const isWeak = childBounds !== undefined && improvementOf(gainsOf(bound, childBounds)) < WEAK_TRIAL;
     const isAllowed = answers < ALLOWANCE.answers + ++splits / ALLOWANCE.splits;
     const asks = isWeak && ++weakTrials > WEAK_TRIALS_FIRST && isAllowed;
     if (asks) answers++;

@@ -6,7 +6,6 @@ import { roundUp } from '../../device/layout/rounding.js';
 import type { BranchingRule, RecordedRule } from '../bounding/branching-rule.js';
 import type { Decision, Split } from '../tree/subdomain.js';
 import { recordNonlinearScores } from './nonlinear-scores.js';
-import { LaneBounds } from '../bounding/lane-bounds.js';
 import { recordTightening, tighteningBytes } from '../bounding/tightening.js';
 
 /** Beyond these, inputs are scored by the linear bound alone. */
@@ -22,12 +21,14 @@ export function inputBranching(root: Root): BranchingRule {
   const tracked = network.inputs <= MAX_TRACKED_INPUTS && network.units <= MAX_TRACKED_UNITS ? network.inputs : 0;
   return {
     bytesPerGroup: tighteningBytes(weights) + (2 * tracked + 1) * dualCount * ROW_BYTES,
+    ownBounds: true,
     intermediateFor: (workspace, groups) => new IntermediateBounds(workspace, weights, { groups }),
-    record: (lanes) => recordRule(root, lanes, tracked),
+    record: (lanes) => recordRule(lanes, tracked),
+    deepened: ({ split, clipped, scores }, levels) => deepened(split!, clipped!, scores!, levels),
   };
 }
 
-function recordRule({ bounded }: Root, lanes: Lanes, tracked: number): RecordedRule {
+function recordRule(lanes: Lanes, tracked: number): RecordedRule {
   const { workspace, network, weights } = lanes;
   const { inputs } = network;
   const nonlinearities = network.nonlinearMask();
@@ -44,7 +45,6 @@ function recordRule({ bounded }: Root, lanes: Lanes, tracked: number): RecordedR
     tracked_inputs: tracked,
     linear_weight: LINEAR_WEIGHT,
   };
-  const own = new LaneBounds(lanes, bounded);
   return {
     before: recordTightening(lanes, 1, { influences: buffers.influences, tracked_inputs: tracked }),
     after: [
@@ -54,40 +54,50 @@ function recordRule({ bounded }: Root, lanes: Lanes, tracked: number): RecordedR
         lanes.record('branch/score-inputs', inputs * QUADS, scoring, { NONLINEAR: network.hasNonlinearities }),
       ],
     ],
-    upload: (subdomains) => own.upload(subdomains),
-    reads: (groups) => [own.read(groups), lanes.part(buffers.clipped, groups), lanes.part(buffers.scores, groups)],
-    decide: ([contents, boxes, scores], lane, allowance): Decision => {
+    clipped: buffers.clipped,
+    reads: (groups) => [lanes.part(buffers.clipped, groups), lanes.part(buffers.scores, groups)],
+    decide: ([boxes, read], lane, allowance): Decision => {
       const first = structLaneStart(lane, inputs, 2);
-      const clipped = new Float32Array(2 * inputs).map(
-        (_, limit) => boxes[first + (limit >> 1) * 2 * LANES + 4 * (limit & 1)],
-      );
-      return {
-        split: bestSplit(clipped, scores, first, allowance),
-        neuronBounds: own.neuronBoundsIn(contents, lane),
-        clipped,
-      };
+      const [clipped, scores] = [new Float32Array(2 * inputs), new Float32Array(inputs)];
+      for (let input = 0, at = first; input < inputs; input++, at += 2 * LANES) {
+        clipped[2 * input] = boxes[at];
+        clipped[2 * input + 1] = boxes[at + 4];
+        scores[input] = read[at];
+      }
+      return { split: bestSplit(clipped, scores, read[first + 4], allowance), clipped, scores };
     },
   };
 }
 
 /**
- * The middle of the best-scored input, or of the widest where the scores explain little of the gaps.
+ * The middle of the best-scored input, or of the widest where the scores explain little of all the gaps.
  * There is none once a split could gain no more than rounding costs.
  */
-function bestSplit(box: Float32Array, scores: Float32Array, firstScore: number, allowance: number): Split | undefined {
-  const inputs = box.length / 2;
-  // Rounding up keeps the sides clear of the numbers that a device may flush.
-  const middle = (input: number): number => roundUp((box[2 * input] + box[2 * input + 1]) / 2);
-  const score = (input: number): number => scores[firstScore + input * 2 * LANES];
-  const width = (input: number): number => box[2 * input + 1] - box[2 * input];
+function bestSplit(box: Float32Array, scores: Float32Array, allGaps: number, allowance: number): Split | undefined {
+  const inputs = scores.length;
   let [best, widest] = [-1, -1];
   for (let input = 0; input < inputs; input++) {
-    if (!(middle(input) > box[2 * input] && middle(input) < box[2 * input + 1])) continue;
-    if (best < 0 || score(input) > score(best)) best = input;
-    if (widest < 0 || width(input) > width(widest)) widest = input;
+    const middle = middleOf(box, input);
+    if (!(middle > box[2 * input] && middle < box[2 * input + 1])) continue;
+    if (best < 0 || scores[input] > scores[best]) best = input;
+    if (widest < 0 || box[2 * input + 1] - box[2 * input] > box[2 * widest + 1] - box[2 * widest]) widest = input;
   }
-  const allGaps = scores[firstScore + 4];
-  if (best < 0 || Math.max(allGaps, score(best)) <= allowance / 4) return undefined;
-  const input = score(best) * 16 * inputs < allGaps ? widest : best;
-  return { neuron: input, value: middle(input) };
+  if (best < 0 || Math.max(allGaps, scores[best]) <= allowance / 4) return undefined;
+  const input = scores[best] * 16 * inputs < allGaps ? widest : best;
+  return { neuron: input, value: middleOf(box, input) };
+}
+
+/** Rounding up keeps the sides clear of the numbers that a device may flush. */
+const middleOf = (box: Float32Array, input: number): number => roundUp((box[2 * input] + box[2 * input + 1]) / 2);
+
+/** An input's score is in proportion to its width, so halving the one halves the other. */
+function deepened(split: Split, box: Float32Array, scores: Float32Array, levels: number): Split {
+  if (levels <= 1) return split;
+  const halved = scores.with(split.neuron, scores[split.neuron] / 2);
+  const [below, above] = [1, 0].map((limit) => {
+    const half = box.with(2 * split.neuron + limit, split.value);
+    const next = bestSplit(half, halved, 0, 0);
+    return next && deepened(next, half, halved, levels - 1);
+  });
+  return { ...split, next: [below, above] };
 }

@@ -3,6 +3,7 @@ import type { Lanes, Settings } from '../../bounds/lanes.js';
 import { QUADS } from '../../device/layout/buffers.js';
 import { roundUp } from '../../device/layout/rounding.js';
 import { isProduct, type Nonlinearity, type LayeredNetwork } from '../../model/lowering/layers.js';
+import type { Open, Split } from '../tree/subdomain.js';
 
 /** The longest loop of shaders/branch/score-operands.wgsl. */
 const MAX_PRODUCTS_OF_OPERAND = 4096;
@@ -10,6 +11,7 @@ const MAX_PRODUCTS_OF_OPERAND = 4096;
 const MAX_OPERANDS_OF_PRODUCT = 4;
 /** Every activation bends most around 0, and is all but straight beyond a few units from it. */
 const BENT = 6;
+const STALLED = { stalls: 1, mostInputs: 64, narrowest: 2 ** -16 } as const;
 
 /** Scores the nonlinearities' units. A product's own score stays −1, and its gap counts toward its operands'. */
 export function recordNonlinearScores(lanes: Lanes, scores: DeviceBuffer, settings: Settings = {}): Dispatch[] {
@@ -70,4 +72,22 @@ export function splitPoint({ name }: Nonlinearity, lower: number, upper: number)
   if (['identity', 'square', 'exp', 'log', 'reciprocal', 'sqrt', 'sin'].includes(name)) return middle;
   const [from, to] = [Math.max(lower, Math.min(-BENT, upper - BENT)), Math.min(upper, Math.max(BENT, lower + BENT))];
   return Math.min(-from, to) > (to - from) / 4 ? 0 : Math.fround((from + to) / 2);
+}
+
+/** Nonlinearities have no LP. Where splitting them has stopped helping and the inputs are few, those are split. */
+export function hasStalledOnNonlinearities(
+  { hasNonlinearities, inputs }: LayeredNetwork,
+  { stalls, decision }: Open,
+): boolean {
+  if (!hasNonlinearities || decision.clipped || inputs === 0 || inputs > STALLED.mostInputs) return false;
+  return !decision.split || stalls >= STALLED.stalls;
+}
+
+/** The middle of the widest input, unless that is all but a point. */
+export function widestInput({ inputs }: LayeredNetwork, { saved }: Open): Split | undefined {
+  const box = saved.neuronBounds!;
+  const width = (input: number): number => box[2 * input + 1] - box[2 * input];
+  const neuron = [...Array(inputs).keys()].reduce((widest, input) => (width(input) > width(widest) ? input : widest));
+  const value = roundUp(box[2 * neuron] + width(neuron) / 2);
+  return width(neuron) > STALLED.narrowest * (1 + Math.abs(value)) ? { neuron, value } : undefined;
 }

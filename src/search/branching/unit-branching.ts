@@ -1,26 +1,16 @@
 import type { Lanes } from '../../bounds/lanes.js';
 import { LANES, ROW_BYTES } from '../../device/layout/buffers.js';
-import type { BackwardPass } from '../../bounds/backward-pass.js';
 import { IntermediateBounds } from '../../bounds/intermediate-bounds.js';
 import type { Root } from '../../bounds/root.js';
 import type { BranchingRule, RecordedRule } from '../bounding/branching-rule.js';
-import type { Split } from '../tree/subdomain.js';
-import { splitPoint } from './nonlinear-scores.js';
-import { LaneBounds } from '../bounding/lane-bounds.js';
+import type { Decision, Split } from '../tree/subdomain.js';
 import { recordTightening, tighteningBytes } from '../bounding/tightening.js';
-import {
-  babsrChoice,
-  fsbChoice,
-  strongChoice,
-  type Chooser,
-  type Chosen,
-  type Shortlist,
-  type UnitChoice,
-} from './unit-choice.js';
+import { babsrChoice, fsbChoice, strongChoice, type Chooser, type Shortlist, type UnitChoice } from './unit-choice.js';
 
 export interface UnitBranching {
   readonly rule: 'fsb' | 'babsr' | Shortlist | Chooser;
-  readonly trials: number;
+  /** How many of the best-scored splits FSB lists. */
+  readonly listed?: number;
   /** Whether the lanes' iterations leave a relaxed minimiser to score by. */
   readonly hasPrimals: boolean;
   readonly updateBounds: boolean;
@@ -41,61 +31,55 @@ export function unitBranching(root: Root, settings: UnitBranching): BranchingRul
   const ownBytes = settings.updateBounds ? tighteningBytes(weights) : LANES * IntermediateBounds.bytesPerBox(weights);
   return {
     bytesPerGroup: 2 * weights.dualCount * ROW_BYTES + ruleBytes + (shares ? 0 : ownBytes),
+    ownBounds: !shares,
     intermediateFor: (workspace, groups) =>
       shares ? root.intermediate : new IntermediateBounds(workspace, weights, { groups }),
-    record: (lanes, pass) => recordRule(root, lanes, pass, settings),
+    record: (lanes) => recordRule(lanes, settings),
+    deepened: rule === 'fsb' ? deepened : undefined,
   };
 }
 
-/** For bounding alone. */
-export function noBranching({ intermediate }: Root): BranchingRule {
+/** For bounding alone. Subdomains with bounds of their own get interval arithmetic, which sets their slack. */
+export function noBranching({ intermediate, weights }: Root, ownBounds = false): BranchingRule {
   return {
-    bytesPerGroup: 0,
-    intermediateFor: () => intermediate,
-    record: () => ({ before: [], after: [], upload: () => undefined, reads: () => [], decide: () => ({}) }),
+    bytesPerGroup: ownBounds ? LANES * IntermediateBounds.bytesPerBox(weights) : 0,
+    ownBounds,
+    intermediateFor: (workspace, groups) =>
+      ownBounds ? new IntermediateBounds(workspace, weights, { groups }) : intermediate,
+    record: (lanes) => ({ before: tightening(lanes, Infinity), after: [], reads: () => [], decide: () => ({}) }),
   };
 }
 
-function choiceFor(lanes: Lanes, pass: BackwardPass, { rule, trials, hasPrimals, seed }: UnitBranching): UnitChoice {
-  // A trial cannot split a nonlinearity, whose lines would have to be made again.
-  if (rule === 'fsb') return fsbChoice(lanes, pass, lanes.network.hasNonlinearities ? 0 : trials, hasPrimals);
+function tightening(lanes: Lanes, firstLayer: number): RecordedRule['before'] {
+  return lanes.intermediate.shared ? () => [] : recordTightening(lanes, firstLayer);
+}
+
+/** Both parts are split on the next unit of the shortlist, and so on. */
+function deepened({ split, shortlist = [] }: Decision, levels: number): Split {
+  const others: readonly Split[] = shortlist.filter(({ unit }) => unit !== split!.unit).slice(0, levels - 1);
+  return [split!, ...others].reduceRight((next, own) => ({ ...own, next: [next, next] }));
+}
+
+function choiceFor(lanes: Lanes, { rule, listed = 1, hasPrimals, seed }: UnitBranching): UnitChoice {
+  if (rule === 'fsb') return fsbChoice(lanes, listed, hasPrimals);
   if (rule === 'babsr') return babsrChoice(lanes);
   return 'record' in rule ? rule.record(lanes) : strongChoice(lanes, rule, hasPrimals, seed);
 }
 
-function recordRule({ bounded }: Root, lanes: Lanes, pass: BackwardPass, settings: UnitBranching): RecordedRule {
-  const { network, intermediate } = lanes;
-  const choice = choiceFor(lanes, pass, settings);
-  const own = intermediate.shared ? undefined : new LaneBounds(lanes, bounded);
+function recordRule(lanes: Lanes, settings: UnitBranching): RecordedRule {
+  const { network } = lanes;
+  const choice = choiceFor(lanes, settings);
   const { updateBounds, rescores } = settings;
   // No split changes the bounds of the first layer of units.
   const firstUpdated = updateBounds && !rescores ? network.layers.findIndex(({ units }) => units > 0) + 1 : Infinity;
-  const neurons = network.unitNeurons();
   return {
-    before: own ? recordTightening(lanes, firstUpdated) : [],
+    before: tightening(lanes, firstUpdated),
     after: choice.stages,
-    upload: (subdomains) => own?.upload(subdomains),
-    reads: (groups) => [
-      ...choice.results.map((buffer) => lanes.part(buffer, groups)),
-      ...(own ? [own.read(groups)] : []),
-    ],
+    reads: (groups) => choice.results.map((buffer) => lanes.part(buffer, groups)),
     decide: (results, lane) => {
-      const neuronBounds = own?.neuronBoundsIn(results.at(-1)!, lane);
-      const splitOf = ({ unit, childBounds }: Chosen): Split => {
-        const neuron = neurons[unit];
-        const { nonlinearity } = network.layers[network.layerOf(neuron)];
-        return {
-          neuron,
-          unit,
-          childBounds,
-          value:
-            neuronBounds && nonlinearity
-              ? splitPoint(nonlinearity, neuronBounds[2 * neuron], neuronBounds[2 * neuron + 1])
-              : 0,
-        };
-      };
-      const splits = choice.choose(results, lane).map(splitOf);
-      return { neuronBounds, split: splits[0], candidates: splits.length > 1 ? splits : undefined };
+      const splits = choice.choose(results, lane);
+      if (settings.rule === 'fsb') return { split: splits[0], shortlist: splits };
+      return { split: splits[0], candidates: splits.length > 1 ? splits : undefined };
     },
   };
 }

@@ -1,22 +1,19 @@
 import type { DeviceBuffer, Dispatch } from '../../../runtime/device.js';
 import type { Lanes } from '../../bounds/lanes.js';
-import { LANES, laneStart, QUADS } from '../../device/layout/buffers.js';
+import { LANES, laneStart, QUADS, RANGE_FIELDS, structLaneStart } from '../../device/layout/buffers.js';
 import { BackwardPass } from '../../bounds/backward-pass.js';
 import { Random } from '../../base/random.js';
-import { bestTrialIn, CHOICE_WORDS, recordTrials, TrialStage } from '../bounding/trials.js';
-import { recordNonlinearScores } from './nonlinear-scores.js';
+import type { ScoredSplit } from '../tree/subdomain.js';
+import { recordNonlinearScores, splitPoint } from './nonlinear-scores.js';
 
-/** A unit to split, with rounding-safe bounds on the parts below and above if a trial gave them. */
-export interface Chosen {
-  readonly unit: number;
-  readonly childBounds?: readonly [number, number];
-}
+/** `Candidate` of shaders/branch/shortlist.wgsl: unit, score, lower and upper. */
+const CANDIDATE_WORDS = 4;
 
 /** A rule's kernels, and how its results become the units to try, the best first. */
 export interface UnitChoice {
   readonly stages: Dispatch[][];
   readonly results: readonly DeviceBuffer[];
-  choose(results: Float32Array[], lane: number): Chosen[];
+  choose(results: Float32Array[], lane: number): ScoredSplit[];
 }
 
 /** A way of choosing that brings its own buffers. */
@@ -42,16 +39,17 @@ export class SplitSelector {
   readonly scores: DeviceBuffer;
   readonly nominate: Dispatch;
   readonly settings;
+  private readonly neurons: Int32Array;
 
   constructor(private readonly lanes: Lanes) {
     const { units } = lanes.network;
     const stretch = Math.max(1, Math.ceil(Math.sqrt(units)));
     const stretches = Math.ceil(units / stretch);
+    this.neurons = lanes.network.unitNeurons();
     this.scores = lanes.rows(lanes.weights.dualCount);
     this.settings = {
       scores: this.scores,
       nominees: lanes.rows(2 * stretches),
-      child_bounds: lanes.rows(2),
       units,
       stretch,
       stretches,
@@ -59,21 +57,34 @@ export class SplitSelector {
     this.nominate = lanes.record('branch/nominate', stretches * QUADS, this.settings);
   }
 
-  take(choices: DeviceBuffer): Dispatch[] {
-    return [
-      this.nominate,
-      this.lanes.record('branch/trial', LANES, { ...this.settings, choices, stage: TrialStage.take, is_first: 0 }),
-    ];
+  /** The `count` units that score highest after these dispatches. */
+  best(scoring: Dispatch[], count = 1): UnitChoice {
+    const { lanes } = this;
+    const buffers = {
+      candidates: lanes.rows(count * CANDIDATE_WORDS),
+      unit_neurons: lanes.workspace.buffer(this.neurons),
+    };
+    const list = lanes.record('branch/shortlist', LANES, { ...this.settings, ...buffers, count });
+    return {
+      stages: [[...scoring, this.nominate, list]],
+      results: [buffers.candidates],
+      choose: (results, lane) => {
+        const read = results[0];
+        const chosen: ScoredSplit[] = [];
+        const first = lane * count * CANDIDATE_WORDS;
+        for (let at = first; chosen.length < count && read[at] >= 0; at += CANDIDATE_WORDS)
+          chosen.push(this.splitOf(read[at] | 0, read[at + 1], read[at + 2], read[at + 3]));
+        return chosen;
+      },
+    };
   }
 
-  /** The unit that scores highest after these dispatches. */
-  best(scoring: Dispatch[]): UnitChoice {
-    const choices = this.lanes.rows(CHOICE_WORDS);
-    return {
-      stages: [[...scoring, ...this.take(choices)]],
-      results: [choices],
-      choose: ([read], lane) => (read[lane * CHOICE_WORDS] < 0 ? [] : [{ unit: read[lane * CHOICE_WORDS] }]),
-    };
+  /** A ReLU is split at 0, and a nonlinearity within its range. */
+  splitOf(unit: number, score: number, lower: number, upper: number): ScoredSplit {
+    const { network } = this.lanes;
+    const neuron = this.neurons[unit];
+    const nonlinearity = network.hasNonlinearities && network.layers[network.layerOf(neuron)].nonlinearity;
+    return { neuron, value: nonlinearity ? splitPoint(nonlinearity, lower, upper) : 0, unit, score };
   }
 
   /** The gains at the relaxed minimiser. */
@@ -91,20 +102,10 @@ export class SplitSelector {
   }
 }
 
-/**
- * Filtered smart branching (FSB): a cheap score nominates ReLUs, and one back-substitution for each child picks among
- * them.
- */
-export function fsbChoice(lanes: Lanes, pass: BackwardPass, trials: number, hasPrimals: boolean): UnitChoice {
+/** Filtered smart branching (FSB) lists units by a cheap score, for its trials to pick among. */
+export function fsbChoice(lanes: Lanes, listed: number, hasPrimals: boolean): UnitChoice {
   const selector = new SplitSelector(lanes);
-  const score = selector.firstOrder(hasPrimals);
-  if (trials === 0) return selector.best(score);
-  const choices = lanes.rows(CHOICE_WORDS);
-  return {
-    stages: [score, ...recordTrials(lanes, pass, selector.nominate, { ...selector.settings, choices }, trials)],
-    results: [choices],
-    choose: ([read], lane) => [bestTrialIn(read, lane) ?? []].flat(),
-  };
+  return selector.best(selector.firstOrder(hasPrimals), listed);
 }
 
 function babsrScores(lanes: Lanes, selector: SplitSelector): Dispatch[] {
@@ -117,16 +118,17 @@ function babsrScores(lanes: Lanes, selector: SplitSelector): Dispatch[] {
  */
 export function babsrChoice(lanes: Lanes): UnitChoice {
   const selector = new SplitSelector(lanes);
-  const [main, backup] = [lanes.rows(CHOICE_WORDS), lanes.rows(CHOICE_WORDS)];
   const firstLayerEnd = lanes.network.unitStarts.find((start) => start > 0) ?? 0;
-  const backupScores = selector.score('branch/score-babsr', (layer) => ({ backup_rank: layer }));
+  const main = selector.best(babsrScores(lanes, selector));
+  const backup = selector.best(selector.score('branch/score-babsr', (layer) => ({ backup_rank: layer })));
   return {
-    stages: [[...babsrScores(lanes, selector), ...selector.take(main), ...backupScores, ...selector.take(backup)]],
-    results: [main, backup],
+    stages: [...main.stages, ...backup.stages],
+    results: [...main.results, ...backup.results],
     choose: ([mains, backups], lane) => {
-      const at = lane * CHOICE_WORDS;
-      const trusted = mains[at] >= firstLayerEnd && mains[at + 3] > LEAST_MAIN_SCORE;
-      return mains[at] < 0 ? [] : [{ unit: trusted || backups[at + 3] === 0 ? mains[at] : backups[at] }];
+      const [[first], [second]] = [main.choose([mains], lane), backup.choose([backups], lane)];
+      if (!first) return [];
+      const trusted = first.unit >= firstLayerEnd && first.score > LEAST_MAIN_SCORE;
+      return [trusted || !second?.score ? first : second];
     },
   };
 }
@@ -139,12 +141,13 @@ export function strongChoice(
   seed: number,
 ): UnitChoice {
   const [gains, babsr] = [new SplitSelector(lanes), new SplitSelector(lanes)];
-  const { network, weights } = lanes;
+  const { network, weights, intermediate } = lanes;
+  const neurons = network.unitNeurons();
   const random = new Random(seed);
   return {
     stages: [[...gains.firstOrder(hasPrimals), ...babsrScores(lanes, babsr)]],
-    results: [gains.scores, babsr.scores],
-    choose: ([byGain, byBabsr], lane) => {
+    results: [gains.scores, babsr.scores, ...(network.hasNonlinearities ? [intermediate.buffers.intermediate] : [])],
+    choose: ([byGain, byBabsr, ranges = new Float32Array(0)], lane) => {
       const at = (unit: number): number => laneStart(lane, weights.dualCount) + unit * LANES;
       const open = Array.from({ length: network.units }, (_, unit) => unit).filter((unit) => byGain[at(unit)] >= 0);
       const top = (scores: Float32Array, count: number): number[] =>
@@ -156,7 +159,10 @@ export function strongChoice(
         while (own.length - rest.length < coverage * own.length)
           chosen.add(rest.splice(random.below(rest.length), 1)[0]);
       });
-      return [...chosen].map((unit) => ({ unit }));
+      return [...chosen].map((unit) => {
+        const range = structLaneStart(lane, network.neurons, RANGE_FIELDS) + neurons[unit] * RANGE_FIELDS * LANES;
+        return gains.splitOf(unit, byGain[at(unit)], ranges[range], ranges[range + 4]);
+      });
     },
   };
 }

@@ -1,4 +1,5 @@
 import type { Certificate } from '../../proof/certificate.js';
+import { splitsOf, type Path } from './path.js';
 import type { SavedDuals, Subdomain } from './subdomain.js';
 
 /** What was derived about one subdomain, on the device or in f64. */
@@ -6,24 +7,19 @@ export interface Evidence {
   readonly about: Subdomain;
   /** A lower bound there on a non-negative sum of the disjunct's left sides. It holds in real arithmetic. */
   readonly lower: number;
-  /** Intermediate bounds that hold there: lower and upper of each neuron in turn. */
-  readonly neuronBounds?: Float32Array;
+  /** Whether intermediate bounds that hold for all of its points cross, which shows that it has none. */
+  readonly isEmpty?: boolean;
   /** The duals that gave `lower`, over the neurons of the network that is searched. Only a proof file asks for them. */
   certificate(): Certificate;
 }
 
 /** Whether no point of the subdomain meets its disjunct. NaN passes neither test. */
-export function refutes({ lower, neuronBounds }: Evidence): boolean {
-  return lower > 0 || (neuronBounds !== undefined && crosses(neuronBounds));
+export function refutes({ lower, isEmpty }: Evidence): boolean {
+  return lower > 0 || isEmpty === true;
 }
 
-/** Bounds that hold for every point of a subdomain and yet cross show that it has none. */
-function crosses(neuronBounds: Float32Array): boolean {
-  for (let at = 0; at < neuronBounds.length; at += 2) if (neuronBounds[at] > neuronBounds[at + 1]) return true;
-  return false;
-}
-
-export function certificateOf(unitNeurons: Int32Array, splits: readonly number[], duals: SavedDuals): Certificate {
+export function certificateOf(unitNeurons: Int32Array, path: Path, duals: SavedDuals): Certificate {
+  const splits = splitsOf(path);
   return {
     weights: Float64Array.from(duals.weights),
     slopes: duals.slopes,

@@ -2,6 +2,7 @@ import type { BoundedNetwork } from '../../bounds/specialise.js';
 import { dualsOf, type Certificate } from '../../proof/certificate.js';
 import { F64Bounds, minimumOf, type NeuronBounds } from '../../proof/f64-bounds.js';
 import type { Evidence } from './evidence.js';
+import { splitsOf } from './path.js';
 import type { Subdomain } from './subdomain.js';
 
 /**
@@ -52,7 +53,7 @@ export class F64Fallback {
     );
   }
 
-  neuronBoundsOf({ splits }: Subdomain, own?: Float32Array): NeuronBounds {
+  neuronBoundsOf({ path }: Subdomain, own?: Float32Array): NeuronBounds {
     const lower = Float64Array.from(this.bounded.lower);
     const upper = Float64Array.from(this.bounded.upper);
     for (let neuron = 0; own && neuron < lower.length; neuron++) {
@@ -60,7 +61,7 @@ export class F64Fallback {
       upper[neuron] = own[2 * neuron + 1];
     }
     // A nonlinearity is not split at 0, and its own bounds already show where.
-    for (const split of splits.filter((each) => !this.nonlinearities[Math.abs(each) - 1])) {
+    for (const split of splitsOf(path).filter((each) => !this.nonlinearities[Math.abs(each) - 1])) {
       const neuron = this.unitNeurons[Math.abs(split) - 1];
       if (split > 0) lower[neuron] = Math.max(lower[neuron], 0);
       else upper[neuron] = Math.min(upper[neuron], 0);

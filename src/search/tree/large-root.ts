@@ -50,8 +50,12 @@ export class LargeRoot {
       const best = lowers.findIndex((lower) => lower > 0);
       if (best < 0) return true;
       const about = tree.start(disjunct);
-      const duals = { ...about.duals, weights: lowers.map((_, at) => Number(at === best)) };
-      return !tree.close(about.node, { about, lower: lowers[best], certificate: () => certificateOf(NONE, [], duals) });
+      const duals = { ...about.saved.duals, weights: lowers.map((_, at) => Number(at === best)) };
+      return !tree.close(about.node, {
+        about,
+        lower: lowers[best],
+        certificate: () => certificateOf(NONE, about.path, duals),
+      });
     });
     this.freeze(new Map());
     return left;

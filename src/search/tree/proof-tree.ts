@@ -6,7 +6,8 @@ import { halves, type DisjunctRows, type Task } from '../../model/task.js';
 import type { Certificate } from '../../proof/certificate.js';
 import { WHOLE_BOX, type ProofSink } from '../../proof/steps.js';
 import { certificateOf, refutes, type Evidence } from './evidence.js';
-import { childOf, isSameSet, wholeBox, type SavedDuals, type Split, type Subdomain } from './subdomain.js';
+import { NO_SPLITS } from './path.js';
+import { childOf, isSameSet, wholeBox, type Inheritance, type Saved, type Split, type Subdomain } from './subdomain.js';
 
 /**
  * The branch-and-bound tree. `unsat` is `isClosed`: every disjunct of every task has been started as a node, and every
@@ -21,6 +22,7 @@ export class ProofTree {
   private nodes = 0;
   private origin: Int32Array = new Int32Array(0);
   private unitNeurons: Int32Array = new Int32Array(0);
+  private isNonlinear: Uint8Array = new Uint8Array(0);
   private network?: LayeredNetwork;
 
   constructor(readonly proof?: ProofSink) {}
@@ -72,6 +74,7 @@ export class ProofTree {
   searching({ network, origin }: BoundedNetwork): void {
     this.origin = origin;
     this.unitNeurons = network.unitNeurons();
+    this.isNonlinear = network.nonlinearMask();
     this.network = network;
   }
 
@@ -96,14 +99,14 @@ export class ProofTree {
     for (const subdomain of subdomains) this.remove(subdomain.node, subdomain);
   }
 
-  /**
-   * Replaces a node with its parts below and above the split's value. `neuronBounds` are the parent's own, if it has
-   * any.
-   */
-  split(parent: Subdomain, split: Split, neuronBounds?: Float32Array): Subdomain[] {
+  /** Replaces a node with its parts below and above the split's value. `from` is what they inherit. */
+  split(parent: Subdomain, split: Split, from: Inheritance): [Subdomain, Subdomain] {
     this.remove(parent.node, parent);
     this.proof?.write({ kind: 'split', node: parent.node, neuron: this.origin[split.neuron], value: split.value });
-    return [0, 1].map((side) => this.opened(childOf(this.network!, parent, split, side, neuronBounds)));
+    const below = childOf(this.isNonlinear, parent, from, split, 0, ++this.nodes);
+    const above = childOf(this.isNonlinear, parent, from, split, 1, ++this.nodes);
+    this.open.set(below.node, below).set(above.node, above);
+    return [below, above];
   }
 
   /**
@@ -117,9 +120,11 @@ export class ProofTree {
     return true;
   }
 
-  /** Records the bounds found for the nonlinearities, and for the ReLUs that `inherited`, if given, left unstable. */
-  tighten(node: number, inherited: Float32Array | undefined, neuronBounds: Float32Array): void {
-    if (!this.proof) return;
+  /** Records the bounds that a round found for the nonlinearities, and for the ReLUs that were unstable before it. */
+  tighten(node: number, before: Saved, after: Saved): void {
+    const neuronBounds = this.proof && after.neuronBounds;
+    if (!this.proof || !neuronBounds) return;
+    const inherited = before.neuronBounds;
     const network = this.network!;
     const neurons = this.unitNeurons.filter((neuron) => {
       const layer = network.layers[network.layerOf(neuron)];
@@ -138,15 +143,18 @@ export class ProofTree {
     });
   }
 
-  /** Records a clipped box, which has the lower and upper bound of each input in turn. */
-  clip(node: number, duals: SavedDuals, box: Float32Array): void {
+  /** Records the box that a round's duals clipped, which has the lower and upper bound of each input in turn. */
+  clip({ node, saved, cuts }: Subdomain, after: Saved, box: Float32Array): void {
     if (!this.proof) return;
+    const before = (at: number): number | undefined =>
+      cuts.findLast(({ limit }) => limit === at)?.value ?? saved.neuronBounds?.[at];
+    if (box.every((limit, at) => limit === before(at))) return;
     const [lower, upper] = [this.current!.box.lower.slice(), this.current!.box.upper.slice()];
     for (let input = 0; 2 * input < box.length; input++) {
       lower[this.origin[input]] = box[2 * input];
       upper[this.origin[input]] = box[2 * input + 1];
     }
-    this.proof.write({ kind: 'clip', node, lower, upper, ...certificateOf(this.unitNeurons, [], duals) });
+    this.proof.write({ kind: 'clip', node, lower, upper, ...certificateOf(this.unitNeurons, NO_SPLITS, after.duals) });
   }
 
   private opened(subdomain: Subdomain): Subdomain {
@@ -157,7 +165,8 @@ export class ProofTree {
 
   private remove(node: number, claimed: Subdomain): void {
     const known = this.open.get(node);
-    if (!known || !isSameSet(known, claimed)) throw new Error(`node ${node} is not open, or is another subdomain`);
+    if (known !== claimed && !(known && isSameSet(known, claimed)))
+      throw new Error(`node ${node} is not open, or is another subdomain`);
     this.open.delete(node);
   }
 

@@ -1,5 +1,5 @@
-import type { LayeredNetwork } from '../../model/lowering/layers.js';
 import type { DisjunctRows } from '../../model/task.js';
+import { extended, NO_SPLITS, splitsOf, type Path } from './path.js';
 
 /** Where to split a subdomain: at a value of an input or of a unit's pre-activation. */
 export interface Split {
@@ -8,17 +8,26 @@ export interface Split {
   readonly unit?: number;
   /** Rounding-safe bounds on the parts below and above the value, if a trial gave them. */
   readonly childBounds?: readonly [number, number];
+  /** Where to split those parts in turn, before they are bounded. */
+  readonly next?: readonly [Split | undefined, Split | undefined];
 }
 
-/** What a branching rule learnt about one lane. */
+export interface ScoredSplit extends Split {
+  readonly unit: number;
+  readonly score: number;
+}
+
+/** What a branching rule learnt about one lane. Trials and the GNN policy may then change the split. */
 export interface Decision {
   /** Absent if no split would help: the subdomain is linear, as far as f32 can tell. */
-  readonly split?: Split;
+  split?: Split;
   /** The splits to choose among by bounding their children. `split` is the first. */
-  readonly candidates?: readonly Split[];
-  /** The lane's own bounds, where it has any, and its box after clipping. */
-  readonly neuronBounds?: Float32Array;
+  candidates?: readonly Split[];
+  /** The best-scored splits, `split` first: for FSB's trials, and for splitting several levels at once. */
+  readonly shortlist?: readonly ScoredSplit[];
+  /** Where inputs are split: the box after clipping, and each input's score. */
   readonly clipped?: Float32Array;
+  readonly scores?: Float32Array;
 }
 
 /** Dual variables, from which a subdomain's children start. */
@@ -33,87 +42,96 @@ export interface SavedDuals {
   readonly coefficients?: Float32Array;
 }
 
-/** A part of the box in which a disjunct has yet to be ruled out. Siblings share their arrays. */
-export interface Subdomain {
+/** What a round leaves for a subdomain's children, on the host or in a record on the device. */
+export interface Saved {
+  readonly duals: SavedDuals;
+  /** Where subdomains have their own intermediate bounds: lower and upper of each neuron in turn. */
+  readonly neuronBounds?: Float32Array;
+}
+
+/** What a subdomain hands down to its children. */
+export interface Inheritance {
+  readonly saved: Saved;
+  /** The best bound known. A subdomain is proved once its bound is positive. */
+  readonly bound: number;
+  /** For how many generations in a row the bound has hardly risen. */
+  readonly stalls: number;
+  /** How many bounds in a row fell short of a proof by less than their allowance. */
+  readonly nearMisses: number;
+}
+
+/** The side taken of an input's or nonlinearity's range. `limit` is the index in `neuronBounds`. */
+export interface Cut {
+  readonly limit: number;
+  readonly value: number;
+}
+
+/** A part of the box in which a disjunct has yet to be ruled out. */
+export interface Subdomain extends Inheritance {
   /** Its number in the proof. */
   readonly node: number;
   readonly disjunct: DisjunctRows;
-  /** The best bound known before it is bounded itself. It is proved once its bound is positive. */
-  readonly bound: number;
+  readonly path: Path;
+  /** Those made since `saved` was. */
+  readonly cuts: readonly Cut[];
+}
+
+/** A subdomain that has been bounded and is still open, with what its own round found. */
+export interface Open extends Inheritance {
+  readonly subdomain: Subdomain;
+  readonly decision: Decision;
+}
+
+export const NO_CUTS: readonly Cut[] = [];
+const NO_SLOPES = new Uint8Array(0);
+
+/** What the whole box starts from: adaptive slopes, equal weights, and the root's bounds. */
+class Unoptimised implements Saved {
   readonly duals: SavedDuals;
-  /** For how many generations in a row the bound has hardly risen. */
-  readonly stalls: number;
-  /** How many bounds in a row, down to the parent's, fell short of a proof by less than their allowance. */
-  readonly nearMisses?: number;
-  /** unit + 1 for each ReLU that is held at z >= 0 and each nonlinearity that was split; its negative for z <= 0. */
-  readonly splits: readonly number[];
-  /**
-   * Where subdomains have their own intermediate bounds: the parent's lower and upper limit of each neuron in turn, and
-   * the side taken of it.
-   */
-  readonly neuronBounds?: Float32Array;
-  readonly cut?: { readonly limit: number; readonly value: number };
-  /** Where to split it, if it has been bounded already. `bound` and `duals` are then its own. */
-  readonly decision?: Decision;
+
+  constructor({ rows }: DisjunctRows) {
+    this.duals = { weights: rows.map(() => 1 / rows.length), slopes: NO_SLOPES, multipliers: [] };
+  }
 }
 
 /** It has no number in the tree yet. */
 export function wholeBox(disjunct: DisjunctRows): Subdomain {
-  const weights = disjunct.rows.map(() => 1 / disjunct.rows.length);
-  return {
-    node: 0,
-    disjunct,
-    bound: -Infinity,
-    duals: { weights, slopes: new Uint8Array(0), multipliers: [] },
-    splits: [],
-    stalls: 0,
-  };
+  const saved = new Unoptimised(disjunct);
+  return { node: 0, disjunct, path: NO_SPLITS, cuts: NO_CUTS, saved, bound: -Infinity, stalls: 0, nearMisses: 0 };
 }
 
-/** Side 0 is the part below the split's value. The child has no number in the proof yet. */
+/** Side 0 is the part below the split's value. `from` is the parent itself, or what its own round found. */
 export function childOf(
-  network: LayeredNetwork,
+  isNonlinear: Uint8Array,
   parent: Subdomain,
+  from: Inheritance,
   { neuron, value, unit, childBounds }: Split,
   side: number,
-  neuronBounds?: Float32Array,
+  node = 0,
 ): Subdomain {
-  const { disjunct, duals, stalls, nearMisses } = parent;
-  let { splits } = parent;
-  // A nonlinearity has one multiplier, however often it is split.
-  if (unit !== undefined && !network.layers[network.layerOf(neuron)].nonlinearity)
-    splits = [...splits, side ? unit + 1 : -unit - 1];
-  else if (unit !== undefined && !splits.includes(unit + 1)) splits = [...splits, unit + 1];
-  const cut = neuronBounds && { limit: 2 * neuron + 1 - side, value };
-  const trialBound = childBounds?.[side] ?? -Infinity;
-  const bound = trialBound > parent.bound ? trialBound : Math.min(parent.bound, 0);
-  return { node: 0, disjunct, bound, duals, stalls, nearMisses, splits, neuronBounds, cut };
+  const { saved, stalls, nearMisses } = from;
+  let { path } = parent;
+  let cuts = saved === parent.saved ? parent.cuts : NO_CUTS;
+  if (unit !== undefined && !isNonlinear[unit]) path = extended(path, side ? unit + 1 : -unit - 1);
+  else {
+    cuts = [...cuts, { limit: 2 * neuron + 1 - side, value }];
+    // A nonlinearity has one multiplier, however often it is split.
+    if (unit !== undefined && !splitsOf(path).includes(unit + 1)) path = extended(path, unit + 1);
+  }
+  const trialBound = childBounds ? childBounds[side] : -Infinity;
+  const bound = trialBound > from.bound ? trialBound : Math.min(from.bound, 0);
+  return { node, disjunct: parent.disjunct, path, cuts, saved, bound, stalls, nearMisses };
 }
 
 /** Whether both are the same part of the box for the same disjunct, whatever is known of them. */
 export function isSameSet(first: Subdomain, second: Subdomain): boolean {
+  const isSameCut = ({ limit, value }: Cut, at: number): boolean =>
+    limit === second.cuts[at].limit && value === second.cuts[at].value;
   return (
     first.disjunct === second.disjunct &&
-    first.neuronBounds === second.neuronBounds &&
-    first.cut?.limit === second.cut?.limit &&
-    first.cut?.value === second.cut?.value &&
-    (first.splits === second.splits ||
-      (first.splits.length === second.splits.length && first.splits.every((split, at) => split === second.splits[at])))
-  );
-}
-
-const OBJECT_BYTES = 400;
-const SPLIT_BYTES = 80;
-
-export function bytesOf({ duals, splits, neuronBounds, decision }: Subdomain): number {
-  return (
-    OBJECT_BYTES +
-    duals.slopes.length +
-    (duals.coefficients?.byteLength ?? 0) +
-    16 * splits.length +
-    8 * duals.weights.length +
-    (neuronBounds?.byteLength ?? 0) +
-    (decision?.neuronBounds?.byteLength ?? 0) +
-    SPLIT_BYTES * (decision?.candidates?.length ?? 0)
+    (first.saved === second.saved || (first.saved instanceof Unoptimised && second.saved instanceof Unoptimised)) &&
+    first.cuts.length === second.cuts.length &&
+    first.cuts.every(isSameCut) &&
+    splitsOf(first.path).join() === splitsOf(second.path).join()
   );
 }

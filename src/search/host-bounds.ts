@@ -1,0 +1,81 @@
+import type { Scheduler } from '../../runtime/scheduler.js';
+import type { BoundedNetwork } from '../bounds/specialise.js';
+import { lpBound } from './bounding/lp-bound.js';
+import { SingleConstraints } from './bounding/single-constraints.js';
+import type { SubdomainPool } from './pool/subdomain-pool.js';
+import { certificateOf } from './tree/evidence.js';
+import { F64Fallback } from './tree/f64-fallback.js';
+import { Gaps } from './tree/gaps.js';
+import type { ProofTree } from './tree/proof-tree.js';
+import type { Open } from './tree/subdomain.js';
+
+/** An LP is worth its time after this many stalls, and one more for each so many connections. */
+const STALLS_BEFORE_LP = { least: 1, connections: 1000 } as const;
+/** A split usually gains more than the allowance, and costs far less than a bound in f64. */
+const NEAR_MISSES_TO_SPLIT = 2;
+
+/** Bounds in f64, for the few subdomains where the device's are not enough. It fetches their records from the pool. */
+export class HostBounds {
+  readonly f64: F64Fallback;
+  readonly gaps: Gaps;
+  private readonly singles: SingleConstraints;
+  private readonly stallsBeforeLp: number;
+  private readonly unitNeurons: Int32Array;
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    bounded: BoundedNetwork,
+    private readonly pool: SubdomainPool,
+    private readonly tree: ProofTree,
+    alwaysLp = false,
+  ) {
+    const { network } = bounded;
+    this.f64 = new F64Fallback(bounded);
+    this.gaps = new Gaps(this.f64);
+    this.singles = new SingleConstraints(this.f64);
+    const stalls = alwaysLp ? 0 : STALLS_BEFORE_LP.least + network.weights / STALLS_BEFORE_LP.connections;
+    this.stallsBeforeLp = network.hasNonlinearities ? Infinity : stalls;
+    this.unitNeurons = network.unitNeurons();
+  }
+
+  /** Tries near misses, boxes within a gap, and single constraints. Returns those that it closed. */
+  async refute(all: readonly Open[]): Promise<Set<Open>> {
+    const { f64, tree } = this;
+    const isNearMiss = ({ nearMisses, decision }: Open): boolean =>
+      nearMisses > (decision.split ? NEAR_MISSES_TO_SPLIT : 0);
+    const due = new Set(
+      this.pool.layout.kind.ownBounds ? all.filter((open) => this.singles.isDue(open.subdomain)) : [],
+    );
+    const tried = all.filter((open) => isNearMiss(open) || open.subdomain.disjunct.gaps || due.has(open));
+    await this.pool.fetch(tried.map(({ saved }) => saved));
+    return new Set(
+      tried.filter((open) => {
+        const { subdomain } = open;
+        const { duals, neuronBounds: own } = open.saved;
+        const certificate = certificateOf(this.unitNeurons, subdomain.path, duals);
+        if (isNearMiss(open) && tree.close(subdomain.node, f64.evidence(subdomain, certificate, own))) return true;
+        const single = (own && this.gaps.evidence(subdomain, own)) ?? (due.has(open) && this.singles.evidence(open));
+        return single && tree.close(subdomain.node, single);
+      }),
+    );
+  }
+
+  /** Where gradient ascent stalls or nothing is left to split. Splitting inputs brings its own progress. */
+  wantsLp({ stalls, decision: { split } }: Open): boolean {
+    return !split || (stalls >= this.stallsBeforeLp && (split.unit !== undefined || this.stallsBeforeLp === 0));
+  }
+
+  /** An LP gives the relaxation's exact bound, and a point. Returns the subdomain unless that refutes it. */
+  async afterLp(open: Open, points: ArrayLike<number>[]): Promise<Open | undefined> {
+    const { scheduler } = this;
+    await scheduler.checkpoint();
+    const solution = await lpBound(this.f64, open, (scheduler.deadline - performance.now()) / 1000);
+    if (!solution) return { ...open, stalls: 0 };
+    if (this.tree.close(open.subdomain.node, solution.evidence)) return undefined;
+    points.push(solution.point);
+    // A child that a trial refuted rests on the device's duals.
+    const keepsDuals = open.decision.split?.childBounds?.some((bound) => bound > 0);
+    const saved = keepsDuals ? open.saved : { duals: solution.duals, neuronBounds: open.saved.neuronBounds };
+    return { ...open, saved, bound: Math.max(open.bound, solution.bound), stalls: 0 };
+  }
+}
