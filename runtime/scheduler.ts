@@ -15,16 +15,26 @@ const TURN_MS = 50;
 
 /** Feeds a device in pieces that each end soon, and stops between them at the deadline or on a signal. */
 export class Scheduler {
-  private readonly pacing: Pacing;
+  private pacing: Pacing;
   private lastTurn = performance.now();
   private lastCompletion = 0;
 
   constructor(
-    readonly device: Device,
+    private current: Device,
     /** On the clock of `performance.now()`. */
     readonly deadline = Infinity,
     private readonly signal?: AbortSignal,
   ) {
+    this.pacing = new Pacing(current.info);
+  }
+
+  get device(): Device {
+    return this.current;
+  }
+
+  /** Nothing that was recorded on the earlier device may be run from now on. */
+  moveTo(device: Device): void {
+    this.current = device;
     this.pacing = new Pacing(device.info);
   }
 

@@ -1,5 +1,6 @@
 import type { Device } from '../../runtime/device.js';
 import type { Source } from '../base/source.js';
+import { DeferredGpu } from '../device/deferred-gpu.js';
 import { openDevice } from '../device/open.js';
 import { fingerprintOf, readProblem } from '../formats/problem.js';
 import type { Networks } from '../formats/vnnlib/models.js';
@@ -11,7 +12,8 @@ export async function verify(network: Networks, property: Source, options: Verif
   const start = performance.now();
   checkVerifyOptions(options);
   // Opened first, so that its threads start up while the files are read.
-  const device = await openDevice(options.device ?? 'auto', options.threads, options.adapter);
+  const gpu = DeferredGpu.for(options);
+  const device = await openDevice(gpu ? 'cpu' : (options.device ?? 'auto'), options.threads, options.adapter);
   let proof: ProofWriter | undefined;
   try {
     const problem = await readProblem(network, property, { outputs: options.outputs });
@@ -19,14 +21,15 @@ export async function verify(network: Networks, property: Source, options: Verif
       const { ProofWriter } = await import('../proof/file.js');
       proof = new ProofWriter(options.proof, await fingerprintOf(network));
     }
-    const run = (on: Device): Promise<VerifyResult> => verifyOn(on, problem, options, proof, start);
+    const run = (on: Device): Promise<VerifyResult> => verifyOn(on, problem, options, proof, start, { laterGpu: gpu });
     const result = await (options.profile
       ? (await import('../device/tuning/profile.js')).profiled(device, options.profile, start, run)
       : run(device));
     if (result.verdict === 'unsat') proof?.commit();
-    return result;
+    return gpu?.fallback === undefined ? result : { ...result, fallback: gpu.fallback };
   } finally {
     proof?.discard();
     device.destroy();
+    gpu?.destroy();
   }
 }

@@ -54,6 +54,9 @@ async function openGpu(adapters: readonly Adapter[], hardwareOnly: boolean): Pro
   throw new DeviceError('unavailable', `no usable GPU: ${[...problems].join('; ')}`);
 }
 
+/** Whether there may be a GPU beside the CPU executor. */
+export const hasBothExecutors = mayHaveGpu;
+
 /** Opens a device that has passed the start-up self-test, with the kernels that were tuned for it. */
 export async function openDevice(choice: DeviceChoice, threads?: number, adapter?: string): Promise<Device> {
   if (choice === 'cpu' && adapter !== undefined) throw new InputError('an adapter is a GPU, but the device is "cpu"');

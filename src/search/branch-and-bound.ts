@@ -70,8 +70,8 @@ export class BranchAndBound {
     return taken.reduce((lowest, { bound }) => Math.min(lowest, bound), this.frontier.lowestBound);
   }
 
-  add(subdomain: Subdomain): void {
-    this.frontier.push(subdomain);
+  add(waiting: Waiting): void {
+    this.frontier.push(waiting);
   }
 
   /**
@@ -101,6 +101,13 @@ export class BranchAndBound {
     }
     this.release(held);
     return parts;
+  }
+
+  /** Empties this search, for one on another device to go on with. No round may be in flight. */
+  async takeAll(): Promise<Waiting[]> {
+    const all = this.frontier.take(this.frontier.size, []);
+    await this.bounder.pool.fetch(all.map(({ saved }) => saved));
+    return all;
   }
 
   async dispose(): Promise<void> {

@@ -1,3 +1,4 @@
+import type { Device } from '../../runtime/device.js';
 import type { Scheduler } from '../../runtime/scheduler.js';
 import { foldConstants } from '../bounds/fold-constants.js';
 import { OutOfDomain } from '../bounds/function-domains.js';
@@ -9,6 +10,7 @@ import { Attack } from '../attack/pgd.js';
 import { Statistics } from './bounding/statistics.js';
 import { BranchAndBound } from './branch-and-bound.js';
 import { Counterexamples, Found } from './counterexamples.js';
+import { GpuMove, type LaterGpu } from './gpu-move.js';
 import { rootAscent } from './nonlinear-root.js';
 import type { ProofTree } from './tree/proof-tree.js';
 import { unrefutedDisjuncts } from './initial-bounds.js';
@@ -17,9 +19,9 @@ import { affordableUnits, isQuicklyTiled, isWorthAscending, zonotopeTop } from '
 import { LargeSearch } from './large-search.js';
 import type { LargeRoot } from './tree/large-root.js';
 import { RootStages, wholeNetwork } from './tree/root-stages.js';
-import { ATTACK, chooseBranching, fittedTo, mayPostponeAttack, searchPlan, type SearchStrategy } from './strategy.js';
+import { ATTACK, chooseBranching, fittedTo, mayPostponeAttack, ROOT_ASCENT, searchPlan, type SearchStrategy } from './strategy.js';
 import type { Branching } from './strategy-options.js';
-import type { Subdomain } from './tree/subdomain.js';
+import type { Waiting } from './open-subdomains.js';
 import { rowsOf, tasksOf, type DisjunctRows, type Task } from '../model/task.js';
 import type { Witness } from '../attack/witness.js';
 
@@ -36,6 +38,7 @@ export interface SearchSettings extends SearchStrategy {
 /** For the library's own callers, and never taken from a user's options. */
 export interface SearchHooks {
   readonly partners?: Partners;
+  readonly laterGpu?: LaterGpu;
   /** For tests: the work from which a network counts as large, and how many of its ReLUs a search then keeps. */
   readonly largeWork?: number;
   readonly keptUnits?: number;
@@ -66,6 +69,8 @@ export type Conclusion =
 const MAX_TASKS_ATTACKED_FIRST = 64;
 const MAX_HALVINGS = 64;
 const ATTACK_ONE_OF_MANY = { steps: 10, work: 1e6 } as const;
+/** Roughly, on the CPU executor, in ReLUs times connections. */
+const CROWN_WORK_PER_MS = 5e7;
 /** Laying the network out once more pays if fewer than this part of its units are still unstable. */
 const WORTH_SPECIALISING = 0.85;
 
@@ -77,6 +82,7 @@ export class Search {
   readonly statistics = new Statistics();
   private readonly counterexamples: Counterexamples;
   private readonly large: LargeSearch;
+  private readonly gpu: GpuMove;
   private stages?: RootStages;
 
   constructor(
@@ -87,6 +93,7 @@ export class Search {
     private readonly hooks: SearchHooks = {},
   ) {
     this.counterexamples = new Counterexamples(scheduler, problem, settings);
+    this.gpu = new GpuMove(scheduler, hooks.laterGpu);
     this.large = new LargeSearch(scheduler, problem, tree, this.counterexamples, settings);
   }
 
@@ -154,6 +161,7 @@ export class Search {
     const whole = this.boxOf(task);
     this.tree.enter(task);
     const top = zonotopeTop(whole, this.hooks.largeWork);
+    await this.gpu.moveIfDue(top === undefined ? (whole.network.units * whole.network.weights) / CROWN_WORK_PER_MS : Infinity);
     const place = { task, index, isOneOfMany };
     if (top === undefined) return this.solveOn(whole, task.disjuncts, place);
     await this.large.solve(task, whole, top, isOneOfMany, (first, open, large) =>
@@ -180,6 +188,7 @@ export class Search {
     if (disjuncts.length === 0) return;
 
     large?.learn(root.bounded);
+    if (!large) await this.gpu.moveIfDue(branching === 'input' ? 0 : ROOT_ASCENT.iterations * crownMs);
     root = stages.prune(rowsOf(disjuncts));
     const owesAttack = !isOneOfMany && !large && mayPostponeAttack(root);
     if (!owesAttack)
@@ -234,7 +243,7 @@ export class Search {
     );
   }
 
-  private async branch(task: Task, root: Root, work: Work, open: readonly Subdomain[]): Promise<void> {
+  private async branch(task: Task, root: Root, work: Work, open: readonly Waiting[]): Promise<void> {
     const { scheduler, tree, settings } = this;
     const { partners, trace } = this.hooks;
     const { disjuncts, branching, context, isFrozen } = work;
@@ -261,8 +270,15 @@ export class Search {
       this.counterexamples.consider(task, root, isFrozen ? candidates.slice(0, 1) : candidates);
       replayMs += performance.now() - now;
     };
+    let gpu: Device | undefined;
+    let left: Waiting[] = [];
     try {
       while (search.open > 0) {
+        gpu = isFrozen ? undefined : await this.gpu.openIfDue();
+        if (gpu) {
+          left = await search.takeAll();
+          break;
+        }
         consider(await search.round());
         settings.onRound?.(search.open, () => search.lowestBound);
         trace?.(search.open, search.lowestBound, this.statistics.bounded);
@@ -285,5 +301,8 @@ export class Search {
       await search.dispose();
       attack?.dispose();
     }
+    if (!gpu) return;
+    scheduler.moveTo(gpu);
+    await this.branch(task, await this.stages!.reload(), { ...work, owesAttack: attackAt < Infinity }, left);
   }
 }

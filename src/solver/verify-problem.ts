@@ -149,8 +149,8 @@ export async function verifyOn(
     subdomains: search.statistics.bounded,
     branching: search.branching,
     ...(gnn.splits + gnn.bounds > 0 && { gnn }),
-    device: device.info.executor,
-    deviceName: device.info.name,
+    device: scheduler.device.info.executor,
+    deviceName: scheduler.device.info.name,
     ...(device.info.fallback !== undefined && { fallback: device.info.fallback }),
   };
 }

@@ -83,3 +83,18 @@ t.test('splits of stable ReLUs, overlapping calls and mistakes', async (t) => {
   await t.rejects(SubdomainBounder.open(onnx, box, { ...OPTIONS, objective: [1] }), /each of the 3 outputs/);
   await t.rejects(SubdomainBounder.open(buildExpression([1, 3], apply('Tanh', [X])), box, OPTIONS), /smooth/);
 });
+
+t.test('a stream draws its sets as they are needed, and gives the same bounds in order', async (t) => {
+  const bounder = await opened(t, randomNetwork(3, 'dense'), {});
+  const sets = Array.from({ length: 150 }, (_, seed) => splitSets(bounder.unstable, seed)).flat();
+  const wanted = await bounder.bound(sets);
+  let drawn = 0;
+  async function* endless() {
+    for (;;) yield sets[drawn++ % sets.length];
+  }
+  const found = [];
+  for await (const batch of bounder.stream(endless())) if (found.push(...batch) >= sets.length) break;
+  t.same(found.slice(0, sets.length), wanted);
+  t.equal(drawn, found.length);
+  t.same(await Promise.all([bounder.bound(sets), bounder.bound(sets.slice(7))]), [wanted, wanted.slice(7)]);
+});

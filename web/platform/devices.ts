@@ -5,6 +5,8 @@ import { selfTested } from '../../src/device/self-test.js';
 
 export const DEVICE_CHOICES = ['auto', 'gpu'] as const;
 
+export const hasBothExecutors = (): boolean => false;
+
 export async function openDevice(): Promise<Device> {
   const gpu = navigator.gpu as GPU | undefined;
   if (!gpu)

@@ -56,6 +56,14 @@ export class RootStages {
     return (this.root = this.load(pruned(bounded, { lower, upper, rows })));
   }
 
+  /** Lays the same network out on the device that the scheduler has now. It claims nothing, as its bounds are known. */
+  async reload(): Promise<Root> {
+    this.root.dispose();
+    this.root = Root.load(this.scheduler, this.root.bounded, this.shape);
+    await this.root.tighten('interval');
+    return this.root;
+  }
+
   dispose(): void {
     this.root.dispose();
   }
