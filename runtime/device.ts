@@ -34,6 +34,10 @@ export interface DeviceInfo {
   /** A GPU driver that runs on the processor. */
   readonly software: boolean;
   readonly maxBufferBytes: number;
+  /** How many storage buffers a kernel may have, if there is a limit. It is at least 8. */
+  readonly maxStorageBuffers?: number;
+  /** Whether invocations run in wide warps, which kernels and workgroups should then be shaped for. */
+  readonly warps?: boolean;
   /** How many groups it takes to keep the device busy. */
   readonly parallelGroups: number;
   /**
@@ -77,7 +81,12 @@ export interface Dispatch {
   readonly kernel: Kernel;
   readonly items: number;
   readonly slots: number;
+  /** On a device with `info.warps`: what runs in its place if there are fewer groups than `below`. */
+  readonly forFewGroups?: { readonly below: number; readonly dispatch: Dispatch };
 }
+
+export const dispatchFor = (dispatch: Dispatch, groups: number): Dispatch =>
+  dispatch.forFewGroups && groups < dispatch.forFewGroups.below ? dispatch.forFewGroups.dispatch : dispatch;
 
 export interface Read {
   readonly buffer: DeviceBuffer;

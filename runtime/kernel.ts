@@ -7,7 +7,10 @@ export interface Kernel {
   readonly buffers: readonly BufferBinding[];
   readonly paramsBinding: number;
   readonly params: readonly Param[];
+  /** In items. */
   readonly workgroupSize: number;
+  /** For GPUs only. A workgroup of the size `(items, 1, groups)` must check `id.z` against the uniform `group_count`. */
+  readonly across?: { readonly groups: number; readonly binding: number };
 }
 
 export interface BufferBinding {
@@ -23,6 +26,7 @@ export interface Param {
 
 const STORAGE = /@binding\((\d+)\)\s*var<storage(?:,\s*(\w+))?>\s*(\w+)/g;
 const UNIFORM = /@binding\((\d+)\)\s*var<uniform>\s*\w+\s*:\s*Params\b/;
+const GROUP_COUNT = /@binding\((\d+)\)\s*var<uniform>\s*group_count\s*:\s*u32\b/;
 
 export const withoutComments = (source: string): string => source.replace(/\/\/.*|\/\*[^]*?\*\//g, ' ');
 
@@ -35,6 +39,7 @@ export function defineKernel(name: string, source: string): Kernel {
     return match[1];
   };
   const members = find(/struct Params\s*\{([^}]*)\}/, 'a struct Params').matchAll(/(\w+)\s*:\s*([^,\s]+)/g);
+  const groups = /@workgroup_size\(\d+,\s*1,\s*(\d+)\)/.exec(code)?.[1];
   return {
     name,
     source,
@@ -48,7 +53,8 @@ export function defineKernel(name: string, source: string): Kernel {
       if (type === 'u32' || type === 'i32' || type === 'f32') return { name: member, type };
       throw new Error(`${name}: Params.${member} must be u32, i32 or f32`);
     }),
-    workgroupSize: Number(find(/@workgroup_size\((\d+)\)/, 'a one-dimensional @workgroup_size')),
+    workgroupSize: Number(find(/@workgroup_size\((\d+)(?:,\s*1,\s*\d+)?\)/, 'a @workgroup_size(x) or (x, 1, z)')),
+    ...(groups && { across: { groups: Number(groups), binding: Number(find(GROUP_COUNT, 'a uniform group_count')) } }),
   };
 }
 

@@ -1,4 +1,4 @@
-import { checkedRange } from './device.js';
+import { checkedRange, dispatchFor } from './device.js';
 import type { Device, DeviceBuffer, DeviceInfo, Dispatch, OnTime, Read, Workspace } from './device.js';
 import { RunsInFlight, Sequence } from './ordering.js';
 
@@ -95,7 +95,7 @@ export class Profiler implements Device {
     const bytesWritten = total.bytesWritten - this.writtenEarlier;
     this.writtenEarlier = total.bytesWritten;
     const places = dispatches.flatMap(({ items, slots }, place) => (items * slots * groups === 0 ? [] : [place]));
-    const working = places.map((place) => dispatches[place]);
+    const working = places.map((place) => dispatchFor(dispatches[place], groups));
     const times: Parameters<OnTime>[] = [];
     const submitted = performance.now();
     const results = await this.timed(working, groups, reads, (...time) => times.push(time));

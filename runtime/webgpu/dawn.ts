@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { DeviceError } from '../device.js';
-import { openAdapter } from './adapter.js';
+import { openAdapter, type AdapterOptions } from './adapter.js';
 import type { GpuDevice } from './gpu-device.js';
 
 /** Dawn's back ends: its default choice (Vulkan, Metal, Direct3D), then OpenGL ES for what only that reaches. */
@@ -53,8 +53,8 @@ export async function adapterNames(backend: Backend): Promise<string[]> {
 export const normalisedName = (name: string): string => (name.toLowerCase().match(/[a-z\d]+/g) ?? []).join('-');
 
 /** `adapter` is one of `adapterNames`. Without it, Dawn takes the one that it holds to be fastest. */
-export async function openDawn(backend: Backend, adapter?: string): Promise<GpuDevice> {
-  const device = await openAdapter(await instanceFor(backend, adapter), 'Dawn', featureLevelOf(backend));
+export async function openDawn(backend: Backend, adapter?: string, options?: AdapterOptions): Promise<GpuDevice> {
+  const device = await openAdapter(await instanceFor(backend, adapter), 'Dawn', featureLevelOf(backend), options);
   // Dawn takes the first adapter whose name contains the text, which may be one with a longer name.
   if (adapter === undefined || normalisedName(device.info.name.split(' (')[0]) === normalisedName(adapter))
     return device;

@@ -1,4 +1,4 @@
-import { checkedRange, DeviceError } from '../device.js';
+import { checkedRange, DeviceError, dispatchFor } from '../device.js';
 import type { Arguments, Device, DeviceBuffer, DeviceInfo, Dispatch, OnTime, Read, Workspace } from '../device.js';
 import { bindArguments, checkGroups, type Kernel } from '../kernel.js';
 import { copyOf, RunsInFlight, Sequence } from '../ordering.js';
@@ -6,6 +6,7 @@ import { closeScopes, firstError, openScopes, type Check } from './error-scopes.
 import { Pipeline } from './pipelines.js';
 import { StagingBuffers } from './staging.js';
 import { Timestamps } from './timestamps.js';
+import { fillingWarps } from './warps.js';
 
 // The values that the WebGPU specification fixes; using them keeps Dawn's constants out of the global scope.
 const Usage = { copySource: 0x04, copyDestination: 0x08, uniform: 0x40, storage: 0x80 } as const;
@@ -38,7 +39,8 @@ export class GpuDevice implements Device {
   private readonly runs = new RunsInFlight();
   /** Of the calls since the last run that had to wait. */
   private readonly checks: Check[] = [];
-  private readonly serialBuffer: GPUBuffer;
+  /** The number of groups and the serial number of the submission under way. */
+  private readonly current: GpuBuffer;
   private serial = 0;
   private lost?: DeviceError;
 
@@ -51,7 +53,8 @@ export class GpuDevice implements Device {
     void handle.lost.then(({ message }) => (this.lost ??= new DeviceError('lost', `the GPU was lost: ${message}`)));
     openScopes(handle);
     this.staging = new StagingBuffers(handle);
-    this.serialBuffer = handle.createBuffer({ size: 4, usage: Usage.copySource | Usage.copyDestination });
+    const usage = Usage.uniform | Usage.copySource | Usage.copyDestination;
+    this.current = { bytes: 8, handle: handle.createBuffer({ size: MIN_BUFFER_BYTES, usage }) };
   }
 
   workspace(): Workspace {
@@ -67,8 +70,9 @@ export class GpuDevice implements Device {
       if (typeof content !== 'number') this.store(buffer, content, 0);
       return buffer;
     };
-    const record = (kernel: Kernel, args: Arguments): GpuDispatch => {
-      const { buffers, params, items, slots } = bindArguments(kernel, args);
+    const record = (written: Kernel, args: Arguments): GpuDispatch => {
+      const { buffers, params, items, slots } = bindArguments(written, args);
+      const kernel = this.info.warps ? fillingWarps(written, items) : written;
       const pipeline = this.pipelines.get(kernel) ?? new Pipeline(this.handle, kernel);
       this.pipelines.set(kernel, pipeline);
       const { layout } = pipeline;
@@ -78,6 +82,7 @@ export class GpuDevice implements Device {
       });
       const entries = kernel.buffers.map(({ binding }, index) => entry(binding, buffers[index]));
       entries.push(entry(kernel.paramsBinding, create(params, Usage.uniform)));
+      if (kernel.across) entries.push(entry(kernel.across.binding, this.current));
       return { kernel, items, slots, pipeline, bindGroup: this.handle.createBindGroup({ layout, entries }) };
     };
     return {
@@ -103,7 +108,8 @@ export class GpuDevice implements Device {
     reads: readonly Read[] = [],
     onTime?: OnTime,
   ): Promise<ArrayBuffer[]> {
-    return this.runs.add(this.runInTurn(dispatches as readonly GpuDispatch[], groups, reads, onTime));
+    const chosen = dispatches.map((dispatch) => dispatchFor(dispatch, groups) as GpuDispatch);
+    return this.runs.add(this.runInTurn(chosen, groups, reads, onTime));
   }
 
   destroy(): void {
@@ -172,7 +178,7 @@ export class GpuDevice implements Device {
     const readBytes = size + (timestamps?.bytes ?? 0);
     const staging = this.staging.take(readBytes);
     const serial = ++this.serial;
-    handle.queue.writeBuffer(this.serialBuffer, 0, Uint32Array.of(serial));
+    this.store(this.current, Uint32Array.of(groups, serial), 0);
 
     const encoder = handle.createCommandEncoder();
     const encode = (pass: GPUComputePassEncoder, dispatch: GpuDispatch): void => {
@@ -180,7 +186,11 @@ export class GpuDevice implements Device {
       if (items * slots * groups === 0) return;
       pass.setPipeline(pipeline.handle!);
       pass.setBindGroup(0, bindGroup);
-      pass.dispatchWorkgroups(Math.ceil(items / kernel.workgroupSize), slots, groups);
+      pass.dispatchWorkgroups(
+        Math.ceil(items / kernel.workgroupSize),
+        slots,
+        Math.ceil(groups / (kernel.across?.groups ?? 1)),
+      );
     };
     if (timestamps) {
       // Only passes can be timed, so each dispatch gets its own.
@@ -200,7 +210,7 @@ export class GpuDevice implements Device {
       encoder.copyBufferToBuffer((reads[index].buffer as GpuBuffer).handle, offset, staging, starts[index], bytes);
       starts.push(starts[index] + bytes);
     });
-    encoder.copyBufferToBuffer(this.serialBuffer, 0, staging, 0, 4);
+    encoder.copyBufferToBuffer(this.current.handle, 4, staging, 0, 4);
     handle.queue.submit([encoder.finish()]);
 
     const mapping = staging.mapAsync(MAP_READ, 0, readBytes).then(

@@ -24,7 +24,10 @@ export class Pipeline {
     const storage = kernel.buffers.map(({ binding, writable }) =>
       entry(binding, writable ? 'storage' : 'read-only-storage'),
     );
-    this.layout = device.createBindGroupLayout({ entries: [...storage, entry(kernel.paramsBinding, 'uniform')] });
+    const uniforms = [kernel.paramsBinding, ...(kernel.across ? [kernel.across.binding] : [])];
+    this.layout = device.createBindGroupLayout({
+      entries: [...storage, ...uniforms.map((binding) => entry(binding, 'uniform'))],
+    });
     const label = kernel.name;
     const module = device.createShaderModule({ label, code: withExplicitZeros(kernel.source) });
     const layout = device.createPipelineLayout({ bindGroupLayouts: [this.layout] });

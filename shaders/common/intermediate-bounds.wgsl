@@ -23,6 +23,11 @@ fn range_at(owner: u32, quad: u32) -> Range {
   let at = owner * params.neurons + quad / QUADS;
   return Range(vec4f(intermediate[at].lower), vec4f(intermediate[at].upper), vec4f(intermediate[at].slack));
 }
+
+// That of a neuron's second quad, given that of its first.
+fn second_range(owner: u32, row: u32, first: Range) -> Range {
+  return first;
+}
 #else
 // [group][neuron][quad]: each lane has its own box, the same in all of a group's slots.
 alias StoredRange = Range;
@@ -33,5 +38,9 @@ fn owner_of(block: u32, group: u32) -> u32 {
 
 fn range_at(owner: u32, quad: u32) -> Range {
   return intermediate[owner * params.neurons * QUADS + quad];
+}
+
+fn second_range(owner: u32, row: u32, first: Range) -> Range {
+  return range_at(owner, row + 1u);
 }
 #endif

@@ -4,7 +4,7 @@ struct Tile {
   // The tile matters to a block only if this is at least the block's reach on all four sides.
   field: vec4f,
   bias: vec4f,
-  // Rows and columns are neuron * QUADS. A tile with fewer than four rows repeats one.
+  // Rows and columns are neuron * QUADS. A tile with fewer than four rows repeats its last.
   rows: vec4u,
   first_column: u32,
   first_weight: u32,

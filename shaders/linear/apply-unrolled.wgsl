@@ -1,4 +1,5 @@
-// linear/apply.wgsl with two entries in each step of its loop, so that their loads can overlap.
+// linear/apply.wgsl with two entries in each step of its loop, so that their loads can overlap. It is the default on
+// a software adapter.
 //
 //   item     a tile: 4 rows by 8 lanes, summed in registers
 //   buffers  as in linear/apply.wgsl
@@ -23,17 +24,18 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   while (entry + 1u < end) {
     let first = base + columns[entry];
     let second = base + columns[entry + 1u];
-    left = plus_products(left, weights[weight], arena[first]);
-    right = plus_products(right, weights[weight], arena[first + 1u]);
-    left = plus_products(left, weights[weight + 1u], arena[second]);
-    right = plus_products(right, weights[weight + 1u], arena[second + 1u]);
+    let first_weights = weights[weight];
+    let second_weights = weights[weight + 1u];
+    left = plus_products(plus_products(left, first_weights, arena[first]), second_weights, arena[second]);
+    right = plus_products(plus_products(right, first_weights, arena[first + 1u]), second_weights, arena[second + 1u]);
     entry += 2u;
     weight += 2u;
   }
   if (entry < end) {
     let last = base + columns[entry];
-    left = plus_products(left, weights[weight], arena[last]);
-    right = plus_products(right, weights[weight], arena[last + 1u]);
+    let last_weights = weights[weight];
+    left = plus_products(left, last_weights, arena[last]);
+    right = plus_products(right, last_weights, arena[last + 1u]);
   }
   store(tile, block, base, left);
   store(tile, block, base + 1u, right);

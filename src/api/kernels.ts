@@ -5,7 +5,7 @@ import type { Kernel } from '../../runtime/kernel.js';
 import { openDevice } from '../device/open.js';
 import { InputError } from '../base/errors.js';
 import { describeFileError } from '../base/source.js';
-import { applyKernel, tuningFile } from '../device/kernels/choice.js';
+import { tuningFile, variantInUse, variantKernel } from '../device/kernels/choice.js';
 import { kernelFromText } from '../device/kernels/library.js';
 import { OptionCheck } from '../base/options.js';
 import { checkDeviceOptions, type DeviceOptions } from '../device/options.js';
@@ -73,11 +73,12 @@ export async function benchmarkKernels(options: KernelOptions = {}): Promise<Ker
   const device = await openDevice(options.device ?? 'auto', options.threads, options.adapter);
   try {
     const peak = await measurePeaks(device, options.milliseconds);
-    const shipped = own.length > 0 && !options.tune ? [applyKernel(device)] : shippedVariants(device.info);
+    const shipped =
+      own.length > 0 && !options.tune ? [variantKernel(variantInUse(device))] : shippedVariants(device.info);
     const variants = await reportOn(device, shipped, own, shapes, options);
     const report = { device: device.info.executor, deviceName: device.info.name, peak, variants };
     const fastest = fastestShipped(variants);
-    if (cache === undefined || fastest === undefined) return { ...report, inUse: applyKernel(device).name };
+    if (cache === undefined || fastest === undefined) return { ...report, inUse: variantInUse(device) };
     saveChoice(cache, device.info, fastest);
     return { ...report, inUse: fastest, cache };
   } finally {
@@ -85,7 +86,7 @@ export async function benchmarkKernels(options: KernelOptions = {}): Promise<Ker
   }
 }
 
-/** The correct shipped variant with the best geometric mean. The first, the portable kernel, wins a near tie. */
+/** The correct shipped variant with the best geometric mean. The first, the default, wins a near tie. */
 export function fastestShipped(variants: readonly VariantReport[]): string | undefined {
   const score = (variant: VariantReport): number =>
     variant.rates.reduce((sum, { gflops }) => sum + Math.log(gflops), 0) / variant.rates.length +

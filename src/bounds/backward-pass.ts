@@ -40,6 +40,8 @@ export interface PassPlan {
   readonly plug?: Plug;
 }
 
+/** `SHARES` of shaders/bound/total-reduced.wgsl. */
+const TOTAL_SHARES = 32;
 const ADAM = { meanDecay: 0.6, squareDecay: 0.99 } as const;
 const RELU_ALPHA: Readonly<Record<Lines, number>> = {
   adaptive: ADAPTIVE,
@@ -87,7 +89,7 @@ export class BackwardPass {
       this.seed(),
       ...(stale.length > 0 ? [this.clear(stale[0] + 1, cut)] : []),
       ...(gathered.includes(0) ? [] : [this.clear(0, 0)]),
-      ...gathered.flatMap((layer) => [...lanes.applyTransposes(layer), ...this.relax(layer, lines)]),
+      ...gathered.flatMap((layer) => this.gather(layer, lines)),
     ];
 
     const table = new ChunkTable(network);
@@ -122,13 +124,12 @@ export class BackwardPass {
       flags?: KernelFlags,
     ): Dispatch[] =>
       count > 0 ? [lanes.record(name, count * QUADS, { ...common, first_chunk, ...settings }, flags)] : [];
+    const chunk_fields = lanes.shape.optimised
+      ? undefined
+      : workspace.buffer(table.fieldsOf(terms, lanes.weights.fields));
     this.spread = over('bound/spread', spread);
     this.terms = [
-      ...over(
-        'bound/terms',
-        terms,
-        lanes.shape.optimised ? {} : { chunk_fields: workspace.buffer(table.fieldsOf(terms, lanes.weights.fields)) },
-      ),
+      lanes.record('bound/terms', terms.count, { ...common, chunk_fields }),
       ...over('bound/nonlinear-terms', nonlinearities, { fixed_alpha: NONLINEAR_ALPHA[lines] }),
       ...products.flatMap(({ run, units, flags }) => over('bound/product-terms', run, { units }, flags)),
       ...over('forward/offsets', offsets, { offsets: plug?.offsets }),
@@ -156,25 +157,24 @@ export class BackwardPass {
 
   /** The bound, after `backward`. */
   evaluate(bounds: DeviceBuffer = this.lanes.buffers.bounds): Dispatch[] {
-    return [...this.terms, this.lanes.record('bound/total', QUADS, { ...this.totals, bounds })];
+    return [...this.terms, this.total({ bounds })];
   }
 
   /** Replaces the coefficients on the inputs with the point of the domain where their linear function is least. */
   minimiser(): Dispatch[] {
     const { lanes } = this;
     const items = lanes.network.inputs * QUADS;
-    if (!lanes.intermediate.norm) return [lanes.record('dual/corner', items)];
-    return [
-      ...this.spread,
-      lanes.record('bound/total', QUADS, { ...this.totals, term_chunks: 0 }),
-      lanes.record('dual/extreme', items),
-    ];
+    if (!lanes.intermediate.norm) return lanes.epilogue(0, 'dual/corner');
+    return [...this.spread, this.total({ term_chunks: 0 }), lanes.record('dual/extreme', items)];
   }
 
-  /** Gradient ascent on the duals: one stage for each iteration. */
+  /**
+   * Gradient ascent on the duals: one stage for each iteration. Where the objective does not change, only the first
+   * seeds it, so nothing between the stages may write to the objective's layer in the arena.
+   */
   ascend(ascent: Ascent): Dispatch[][] {
     const { lanes, top } = this;
-    const descent = [...this.backward, ...this.minimiser()];
+    const [seed, ...descent] = this.toMinimiser();
     const weighsDisjunct = this.plan.objective === 'disjunct' && ascent.gammaRate > 0;
     const deepest = weighsDisjunct
       ? top
@@ -191,21 +191,8 @@ export class BackwardPass {
         gamma_rate: rate * ascent.gammaRate,
         alpha_steps: iteration === ascent.iterations - 1 ? SLOPE_STEPS : 0,
       };
-      const steps = [...descent];
-      for (let layer = 1; layer <= deepest; layer++) {
-        steps.push(
-          ...lanes.applyWeights(layer),
-          ...lanes.overUnits(
-            layer,
-            [
-              this.plan.planet ? 'dual/ascend-planet' : 'dual/ascend-relus',
-              'dual/ascend-nonlinear',
-              'dual/ascend-products',
-            ],
-            settings,
-          ),
-        );
-      }
+      const steps = iteration === 0 || weighsDisjunct ? [seed, ...descent] : [...descent];
+      for (let layer = 1; layer <= deepest; layer++) steps.push(...this.stepUp(layer, settings));
       return weighsDisjunct ? [...steps, lanes.overConstraints('dual/ascend-disjunct', settings)] : steps;
     });
   }
@@ -222,16 +209,51 @@ export class BackwardPass {
     return alone ? Math.min(1, 1.001 * (weights.targetError(this.top) / weights.fanOutError(this.top))) : 1;
   }
 
-  private relax(layer: number, lines: Lines): Dispatch[] {
+  private total(settings: Settings): Dispatch {
     const { lanes } = this;
-    const name = this.plan.planet ? 'relax/planet-backward' : 'relax/relu-backward';
-    const fixed_alpha = (lanes.network.layers[layer].nonlinearity ? NONLINEAR_ALPHA : RELU_ALPHA)[lines];
+    const own = { ...this.totals, ...settings };
+    const chunks = (own.term_chunks as number) + (own.spread_chunks as number);
+    return lanes.device.info.warps && chunks >= 2 * TOTAL_SHARES
+      ? lanes.record('bound/total-reduced', QUADS * TOTAL_SHARES, own)
+      : lanes.record('bound/total', QUADS, own);
+  }
+
+  /** Gathers the coefficients on a layer's outputs, and takes them through its units. */
+  private gather(layer: number, lines: Lines): Dispatch[] {
+    const { lanes } = this;
+    const own = lanes.network.layers[layer];
+    const fixed_alpha = (own.nonlinearity ? NONLINEAR_ALPHA : RELU_ALPHA)[lines];
     // No sloping plane is everywhere as tight as a level one.
-    const level = lines === 'constant' || (lines === 'tight' && isBinary(lanes.network.layers[layer]));
+    const level = lines === 'constant' || (lines === 'tight' && isBinary(own));
     const settings = { fixed_alpha, slope_scale: level ? 0 : 1, parallel: Number(lines === 'parallel') };
-    return lanes.once(`${name} ${layer} ${lines}`, () =>
-      lanes.overUnits(layer, [name, 'relax/nonlinear-backward', 'relax/product-backward'], settings),
+    const names = ['relax/planet-backward', 'relax/nonlinear-backward', 'relax/product-backward'] as const;
+    return lanes.once(`gather ${layer} ${lines} ${this.plan.planet}`, () =>
+      this.hasLinesOfRelus(layer)
+        ? lanes.applyWith('backward', layer, 'relax/relu-backward', settings)
+        : [...lanes.applyTransposes(layer), ...lanes.overUnits(layer, names, settings)],
     );
+  }
+
+  /** Takes the relaxed minimiser forward through a layer, and a step on the layer's duals. */
+  private stepUp(layer: number, settings: Settings): Dispatch[] {
+    const { lanes } = this;
+    const names = ['dual/ascend-planet', 'dual/ascend-nonlinear', 'dual/ascend-products'] as const;
+    return this.hasLinesOfRelus(layer)
+      ? lanes.applyWith('forward', layer, 'dual/ascend-relus', settings)
+      : [...lanes.applyWeights(layer), ...lanes.overUnits(layer, names, settings)];
+  }
+
+  private hasLinesOfRelus(layer: number): boolean {
+    const { units, nonlinearity } = this.lanes.network.layers[layer];
+    return units > 0 && !nonlinearity && !this.plan.planet;
+  }
+
+  /** `backward` and then `minimiser`. On a box, the corner is taken as the inputs' coefficients are gathered. */
+  private toMinimiser(): Dispatch[] {
+    const { lanes, backward } = this;
+    if (lanes.intermediate.norm || this.plan.plug) return [...backward, ...this.minimiser()];
+    const aboveInputs = backward.slice(0, backward.length - lanes.applyTransposes(0).length);
+    return [...aboveInputs, ...lanes.once('corner', () => lanes.applyWith('backward', 0, 'dual/corner'))];
   }
 
   /** The objective's coefficients on its own layer. */

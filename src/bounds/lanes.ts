@@ -1,7 +1,7 @@
 import type { Arguments, Device, DeviceBuffer, Dispatch, Read, Workspace } from '../../runtime/device.js';
-import { applyMatrix } from '../device/kernels/apply-matrix.js';
+import { applyMatrix, fuses } from '../device/kernels/apply-matrix.js';
 import { familyOf, isBinary, isMax, type LayeredNetwork } from '../model/lowering/layers.js';
-import { kernel, type KernelFlags } from '../device/kernels/library.js';
+import { kernel, type Epilogue, type KernelFlags } from '../device/kernels/library.js';
 import { mostChunks } from './chunks.js';
 import type { DeviceMatrix, DeviceNetwork } from './device-network.js';
 import { EMPTY_FIELD } from '../device/layout/receptive-fields.js';
@@ -110,6 +110,7 @@ export class Lanes {
       constants: weights.constants,
       slots: shape.slots,
       norm: NORMS.indexOf(intermediate.norm ?? 'inf'),
+      first_tile: 0,
       inputs: network.inputs,
       neurons: network.neurons,
       unit_count: network.units,
@@ -178,6 +179,24 @@ export class Lanes {
     return this.once(`Wt ${layer}`, () => this.apply(this.weights.backward[layer]));
   }
 
+  /** An epilogue on its own. Its units are the layer's, or the inputs. */
+  epilogue(layer: number, name: Epilogue, settings: Settings = {}): Dispatch[] {
+    const place = this.epiloguePlace(layer);
+    return place.units > 0 ? [this.record(name, place.units, { ...settings, ...place })] : [];
+  }
+
+  /** A layer's matrix and then an epilogue, in one kernel where that suits the device. */
+  applyWith(direction: 'forward' | 'backward', layer: number, name: Epilogue, settings: Settings = {}): Dispatch[] {
+    const { device, workspace, flags } = this;
+    const place = this.epiloguePlace(layer);
+    if (place.units === 0 || !fuses(device, name, flags)) {
+      const product = direction === 'forward' ? this.applyWeights(layer) : this.applyTransposes(layer);
+      return [...product, ...this.epilogue(layer, name, settings)];
+    }
+    const { buffers, passes } = this.weights[direction][layer];
+    return applyMatrix(device, workspace, passes, over(this.common, settings, { ...buffers, ...place }), name, flags);
+  }
+
   /** The network's exact forward pass, from the values on the input layer. */
   forward(): Dispatch[] {
     const hidden = this.network.layers.map((_, layer) => layer).slice(1);
@@ -227,6 +246,10 @@ export class Lanes {
   once(key: string, build: () => Dispatch[]): Dispatch[] {
     if (!this.recorded.has(key)) this.recorded.set(key, build());
     return this.recorded.get(key)!;
+  }
+
+  private epiloguePlace(layer: number): { first_neuron: number; first_unit: number; units: number } {
+    return { ...this.placeOf(layer), units: layer === 0 ? this.network.inputs : this.network.layers[layer].units };
   }
 
   private apply({ buffers, passes }: DeviceMatrix): Dispatch[] {

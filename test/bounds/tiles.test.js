@@ -83,7 +83,7 @@ t.test('a long row is cut into pieces that run in turn', async (t) => {
   const tiles = unpack(packed);
   t.same(
     packed.passes,
-    sequence(3).map((first) => ({ first, count: 1 })),
+    sequence(3).map((first) => ({ first, count: 1, entries: first < 2 ? MAX_TILE_ENTRIES : 1 })),
   );
   t.same(
     tiles.map((tile) => [tile.length, tile.flags]),

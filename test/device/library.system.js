@@ -1,10 +1,20 @@
 import t from 'tap';
-import { allKernels, kernel } from '../../dist/src/device/kernels/library.js';
+import { allKernels, kernel, kernelNames, settingsOf } from '../../dist/src/device/kernels/library.js';
 import { onExecutors } from '../support/devices.js';
 
 t.test('equal requests give the same kernel, and flags that it lacks are ignored', async (t) => {
   t.equal(kernel('linear/apply'), kernel('linear/apply', { ABSENT: true }));
   t.throws(() => kernel('linear/absent'), { code: 'ENOENT' });
+});
+
+t.test("every kernel that is not fused fits WebGPU's default limits", async (t) => {
+  const tooWide = kernelNames()
+    .flatMap(settingsOf)
+    .filter(({ buffers, workgroupSize }) => buffers.length > 8 || workgroupSize > 128);
+  t.strictSame(
+    tooWide.map(({ name }) => name),
+    [],
+  );
 });
 
 onExecutors(

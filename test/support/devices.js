@@ -12,17 +12,24 @@ const OPENERS = {
 
 export const ALL_EXECUTORS = Object.keys(OPENERS);
 
+/** The software adapters, with the kernels and workgroups of a hardware GPU. */
+const AS_HARDWARE = {
+  'dawn as hardware': () => openDawn('default', undefined, { warps: true }),
+  'llvmpipe as hardware': () => openDawn('opengles', undefined, { warps: true }),
+  'dawn as hardware with default limits': () => openDawn('default', undefined, { warps: true, defaultLimits: true }),
+};
+
 /** CI names the drivers whose absence is a failure, not a reason to skip. */
 const required = (process.env.WGVERIFY_REQUIRE ?? '').split(',');
 
 /** Opens an executor for the length of a test, or marks the test as skipped and returns nothing. */
 export async function openExecutor(t, name) {
   try {
-    const device = await OPENERS[name]();
+    const device = await (OPENERS[name] ?? AS_HARDWARE[name])();
     t.teardown(() => device.destroy());
     return device;
   } catch (error) {
-    if (error.fault !== 'unavailable' || required.includes(name)) throw error;
+    if (error.fault !== 'unavailable' || required.includes(name.split(' as ')[0])) throw error;
     t.pass(name, { skip: error.message });
   }
 }

@@ -1,3 +1,4 @@
+import type { MemoryReference } from './references.js';
 import { isAbstract, plain, typeName, Unsupported } from './types.js';
 import type { ArrayType, Element, PlainType, StructType, Type } from './types.js';
 import { Op, signed, Simd, unsigned, ValueType, type FunctionBody } from './wasm.js';
@@ -17,6 +18,8 @@ export interface Local {
   readonly index: number;
   /** Set where this is a local plus a constant, which an address can take as its static offset. */
   readonly sum?: { readonly base: Local; readonly addend: number };
+  /** Set where this vector was loaded from a read-only buffer, from which its lanes are then taken. */
+  readonly origin?: MemoryReference;
   /** Where sums are reassociated: two partial sums that add up to this f32. */
   readonly partials?: readonly [Plain, Plain];
 }
@@ -68,6 +71,10 @@ export class Emitter {
   private readonly code: number[] = [];
   private readonly locals: ValueType[] = [];
   private readonly labels: Label[] = [];
+  /** The vector constants, by their code. */
+  private readonly pooled = new Map<string, { local: Local; code: number[] }>();
+  /** Where the code of each local is that has come from `computeIfUsed` and has had no use yet. */
+  private readonly unused = new Map<number, [start: number, end: number]>();
   readonly parameters: readonly Local[];
 
   constructor(
@@ -78,7 +85,16 @@ export class Emitter {
   }
 
   finish(): FunctionBody {
-    return { parameters: this.parameters.length, locals: this.locals, code: this.code };
+    for (const [start, end] of this.unused.values()) this.code.fill(Op.nop, start, end);
+    const pooled = [...this.pooled.values()];
+    const loads = pooled.flatMap(({ local }, at) => [
+      Op.globalGet,
+      ...unsigned(at),
+      Op.localSet,
+      ...unsigned(local.index),
+    ]);
+    const globals = pooled.map(({ code }) => code);
+    return { parameters: this.parameters.length, locals: this.locals, code: loads.concat(this.code), globals };
   }
 
   newLocal(type: PlainType): Local {
@@ -92,7 +108,10 @@ export class Emitter {
     for (const piece of pieces) {
       if (typeof piece === 'number') this.code.push(piece);
       else if (!('kind' in piece)) this.code.push(...piece);
-      else if (piece.kind === 'local') this.code.push(Op.localGet, ...unsigned(piece.index));
+      else if (piece.kind === 'local') {
+        this.unused.delete(piece.index);
+        this.code.push(Op.localGet, ...unsigned(piece.index));
+      } else if (piece.type.vector && !Object.is(piece.value, 0)) this.emit(this.pooledConstant(piece));
       else this.code.push(...encodeConstant(piece));
     }
   }
@@ -100,6 +119,14 @@ export class Emitter {
   compute(type: PlainType, ...pieces: Code[]): Local {
     const result = this.newLocal(type);
     this.set(result, ...pieces);
+    return result;
+  }
+
+  /** For a load, which V8 keeps even if nothing uses it, since it might trap. */
+  computeIfUsed(type: PlainType, ...pieces: Code[]): Local {
+    const start = this.code.length;
+    const result = this.compute(type, ...pieces);
+    this.unused.set(result.index, [start, this.code.length]);
     return result;
   }
 
@@ -184,6 +211,14 @@ export class Emitter {
   laneWise(operands: readonly Plain[], operation: (scalars: Plain[]) => Plain): Plain {
     if (!operands[0].type.vector) return operation([...operands]);
     return this.fromLanes([0, 1, 2, 3].map((index) => operation(operands.map((operand) => this.lane(operand, index)))));
+  }
+
+  /** V8 builds a vector constant anew at each use, in three instructions. Read once from a global, it costs one. */
+  private pooledConstant(value: Constant): Local {
+    const code = encodeConstant(value);
+    const key = code.join();
+    if (!this.pooled.has(key)) this.pooled.set(key, { local: this.newLocal(value.type), code });
+    return this.pooled.get(key)!.local;
   }
 
   /** A true scalar is 1, a true lane has all bits set. */

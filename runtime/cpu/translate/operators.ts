@@ -40,6 +40,9 @@ const FLOAT_INSTRUCTIONS = {
 } as const;
 export type FloatInstruction = keyof typeof FLOAT_INSTRUCTIONS;
 
+/** For negation and `abs`, whose own instructions make V8 build these masks at each use. */
+const [SIGN_BITS, OTHER_BITS] = [2 ** 31, 2 ** 31 - 1].map((bits) => constant('u32', bits, true));
+
 /** Where a conversion from f32 saturates: at the last integers that f32 can hold too. */
 const SATURATION = { u32: [0, 2 ** 32 - 256], i32: [-(2 ** 31), 2 ** 31 - 128] } as const;
 
@@ -113,6 +116,11 @@ export function binary(out: Emitter, symbol: string, left: Plain, right: Plain):
     const value = floating ? Number(fold(a.value, b.value)) : foldIntegers(symbol, element, a.value, b.value);
     return constant(resultElement, value, vector);
   }
+  if (element === 'bool' && (symbol === '&' || symbol === '|')) {
+    // V8 does not fold vectors.
+    const [known, other] = a.kind === 'constant' ? [a, b] : [b, a];
+    if (known.kind === 'constant') return Boolean(known.value) === (symbol === '&') ? other : known;
+  }
   if (floating && out.options.reassociates && (symbol === '+' || symbol === '-'))
     return reassociated(out, a, (partial) => roundedByHost(out, rounded!, [partial, b]));
   if (floating && out.options.hostile && rounded !== undefined) return roundedByHost(out, rounded, [a, b]);
@@ -158,7 +166,7 @@ export function unary(out: Emitter, symbol: string, value: Plain): Plain {
   const { element, vector } = value.type;
   if (symbol === '-') {
     if (value.kind === 'constant') return constant(element, -value.value, vector);
-    if (element === 'f32') return out.compute(value.type, value, vector ? simd(0xe1) : 0x8c);
+    if (element === 'f32') return out.compute(value.type, value, ...(vector ? [SIGN_BITS, Simd.xor] : [0x8c]));
     return binary(out, '-', constant(element, 0), value);
   }
   if (symbol === '!') return binary(out, '^', value, constant('bool', 1));
@@ -177,6 +185,8 @@ export function select(out: Emitter, ifFalse: Plain, ifTrue: Plain, condition: P
 
 export function floatInstruction(out: Emitter, name: FloatInstruction, value: Plain): Plain {
   const [scalar, vector] = FLOAT_INSTRUCTIONS[name];
+  if (name === 'abs' && value.type.vector)
+    return out.compute(value.type, maybeFlushed(out, value), OTHER_BITS, Simd.and);
   return out.compute(value.type, maybeFlushed(out, value), value.type.vector ? simd(vector) : scalar);
 }
 

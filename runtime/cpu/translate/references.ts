@@ -52,6 +52,7 @@ export function partOf(out: Emitter, whole: Operand, index: number): Operand {
     return { ...whole, type: partType, offset: whole.offset + partOffset(type, index) };
   }
   if (whole.kind === 'composite') return whole.parts[index];
+  if (whole.kind === 'local' && whole.origin) return partOf(out, whole.origin, index);
   if (whole.kind !== 'variable') return out.lane(whole, index);
   if (whole.storage.kind !== 'composite') return { ...whole, type: plain(whole.storage.type.element), lane: index };
   const storage = whole.storage.parts[index];
@@ -91,7 +92,8 @@ export function load(out: Emitter, operand: Operand): Value {
     };
   }
   const instruction = type.vector ? Simd.load : type.element === 'f32' ? Op.f32Load : Op.i32Load;
-  return out.compute(type, operand.address, instruction, access(out, operand));
+  const value = out.computeIfUsed(type, operand.address, instruction, access(out, operand));
+  return type.vector && !operand.buffer.writable ? { ...value, origin: operand } : value;
 }
 
 /** Broadcasts a scalar, straight from memory where it lies there. */

@@ -5,8 +5,8 @@ export type ValueType = (typeof ValueType)[keyof typeof ValueType];
 
 // prettier-ignore
 export const Op = {
-  unreachable: 0x00, block: 0x02, loop: 0x03, if: 0x04, else: 0x05, end: 0x0b, br: 0x0c, brIf: 0x0d, call: 0x10,
-  drop: 0x1a, select: 0x1b, localGet: 0x20, localSet: 0x21, i32Load: 0x28, f32Load: 0x2a, i32Store: 0x36, f32Store: 0x38,
+  unreachable: 0x00, nop: 0x01, block: 0x02, loop: 0x03, if: 0x04, else: 0x05, end: 0x0b, br: 0x0c, brIf: 0x0d, call: 0x10,
+  drop: 0x1a, select: 0x1b, localGet: 0x20, localSet: 0x21, globalGet: 0x23, i32Load: 0x28, f32Load: 0x2a, i32Store: 0x36, f32Store: 0x38,
   i32Const: 0x41, f32Const: 0x43, i32Eqz: 0x45, i32Eq: 0x46, i32GeU: 0x4f,
   i32Add: 0x6a, i32Mul: 0x6c, i32And: 0x71, i32Or: 0x72, i32ReinterpretF32: 0xbc, f32ReinterpretI32: 0xbe,
   emptyBlockType: 0x40,
@@ -44,7 +44,11 @@ export interface FunctionBody {
   readonly parameters: number;
   readonly locals: readonly ValueType[];
   readonly code: readonly number[];
+  /** The code that initialises each of the module's v128 globals. */
+  readonly globals?: readonly (readonly number[])[];
 }
+
+const MUTABLE = 1;
 
 const sized = (bytes: readonly number[]): number[] => unsigned(bytes.length).concat(bytes);
 const vector = (entries: number[][]): number[] => unsigned(entries.length).concat(...entries);
@@ -57,7 +61,7 @@ const text = (value: string): number[] => sized([...new TextEncoder().encode(val
  */
 export function encodeModule(
   name: string,
-  { parameters, locals, code }: FunctionBody,
+  { parameters, locals, code, globals = [] }: FunctionBody,
   rounds = false,
 ): Uint8Array<ArrayBuffer> {
   const { i32, f32 } = ValueType;
@@ -72,6 +76,10 @@ export function encodeModule(
       section(1, [roundType, runType]),
       section(2, [[...text('env'), ...text('memory'), ...sharedMemory], ...imported]),
       section(3, [[1]]),
+      section(
+        6,
+        globals.map((value) => [ValueType.v128, MUTABLE, ...value, Op.end]),
+      ),
       section(7, [[...text('run'), 0x00, imported.length]]),
       section(10, [sized(body)]),
       0,

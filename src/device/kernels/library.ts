@@ -6,44 +6,65 @@ import { packagedFolder, packagedText } from '../../base/packaged.js';
 export type KernelFlags = Readonly<Record<string, boolean>>;
 
 const INCLUDE = /\$\{(common\/[\w-]+|\w+\/[\w-]+\.part)\}/g;
-const GPU_ONLY = /\bvar<workgroup>|\benable\s/;
+const GPU_ONLY = /\bvar<workgroup>|\benable\s|\bworkgroup_id\b/;
 const FLAG = /\$\{([A-Z_]+)\}/;
+
+export interface ShippedKernel extends Kernel {
+  /** Those that it tests. */
+  readonly flags: KernelFlags;
+}
 
 interface Shader {
   /** The source between the flags. */
   readonly pieces: string[];
   readonly flags: string[];
-  readonly variants: Map<string, Kernel>;
+  readonly variants: Map<string, ShippedKernel>;
 }
 
 const shaders = new Map<string, Shader>();
-const includes = new Map<string, string>();
+const texts = new Map<string, string>();
+
+/** The kernels that can be fused into a matrix kernel: see shaders/common/epilogue.wgsl. */
+export const EPILOGUES = ['relax/relu-backward', 'dual/corner', 'dual/ascend-relus'] as const;
+export type Epilogue = (typeof EPILOGUES)[number];
 
 function readShader(name: string): string {
-  return packagedText(`shaders/${name}.wgsl`);
+  if (!texts.has(name)) texts.set(name, packagedText(`shaders/${name}.wgsl`));
+  return texts.get(name)!;
 }
 
-function withIncludes(text: string): string {
-  return text.replace(INCLUDE, (_, name: string) => {
-    if (!includes.has(name)) includes.set(name, withIncludes(readShader(name)));
-    return includes.get(name)!;
-  });
+function withIncludes(text: string, substitutes: Readonly<Record<string, string>> = {}): string {
+  return text.replace(INCLUDE, (_, name: string) => withIncludes(substitutes[name] ?? readShader(name), substitutes));
+}
+
+function textOf(name: string): string {
+  const [own, epilogue] = name.split('+');
+  const fusion = epilogue
+    ? { 'linear/no-epilogue.part': readShader(epilogue), 'common/epilogue-alone': '' }
+    : undefined;
+  return withIncludes(readShader(own), fusion);
 }
 
 function shader(name: string): Shader {
   const known = shaders.get(name);
   if (known) return known;
-  const parts = withIncludes(readShader(name)).split(FLAG);
+  const parts = textOf(name).split(FLAG);
   const [pieces, flags] = [0, 1].map((parity) => parts.filter((_, index) => index % 2 === parity));
   return shaders.set(name, { pieces, flags, variants: new Map() }).get(name)!;
 }
 
-/** The kernel in `shaders/<name>.wgsl`. Equal requests give the same object, which executors cache by. */
-export function kernel(name: string, given: KernelFlags = {}): Kernel {
+/**
+ * The kernel in `shaders/<name>.wgsl`, or with `matrix+epilogue` the fusion of two. Equal requests give the same object,
+ * which executors cache by.
+ */
+export function kernel(name: string, given: KernelFlags = {}): ShippedKernel {
   const { pieces, flags, variants } = shader(name);
   const values = flags.map((flag) => given[flag] ?? false);
   const key = values.join();
-  if (!variants.has(key)) variants.set(key, defineKernel(name, wgsl(pieces, ...values)));
+  if (!variants.has(key)) {
+    const own = Object.fromEntries(flags.map((flag, index) => [flag, values[index]]));
+    variants.set(key, { ...defineKernel(name, wgsl(pieces, ...values)), flags: own });
+  }
   return variants.get(key)!;
 }
 
@@ -55,17 +76,25 @@ export function kernelFromText(name: string, text: string): Kernel {
   return defineKernel(name, wgsl(pieces, ...pieces.slice(1).map(() => false)));
 }
 
+/** The names of the files of kernels. */
+export function kernelNames(): string[] {
+  return packagedFolder('shaders')
+    .filter((folder) => folder !== 'common' && !folder.includes('.'))
+    .flatMap((folder) => packagedFolder(`shaders/${folder}`).map((file) => `${folder}/${file.replace('.wgsl', '')}`))
+    .filter((name) => !name.endsWith('.part'));
+}
+
+/** A kernel with every setting of its flags. */
+export function settingsOf(name: string): ShippedKernel[] {
+  const flags = [...new Set(shader(name).flags)];
+  return Array.from({ length: 2 ** flags.length }, (_, bits) =>
+    kernel(name, Object.fromEntries(flags.map((flag, index) => [flag, Boolean((bits >> index) & 1)]))),
+  );
+}
+
 /** Every shipped kernel that all executors run, with every setting of its flags. */
 export function allKernels(): Kernel[] {
-  const names = packagedFolder('shaders')
-    .filter((folder) => folder !== 'common' && !folder.includes('.'))
-    .flatMap((folder) => packagedFolder(`shaders/${folder}`).map((file) => `${folder}/${file.replace('.wgsl', '')}`));
-  const portable = (name: string): boolean =>
-    !name.endsWith('.part') && !GPU_ONLY.test(withoutComments(readShader(name)));
-  return names.filter(portable).flatMap((name) => {
-    const flags = [...new Set(shader(name).flags)];
-    return Array.from({ length: 2 ** flags.length }, (_, bits) =>
-      kernel(name, Object.fromEntries(flags.map((flag, index) => [flag, Boolean((bits >> index) & 1)]))),
-    );
-  });
+  return kernelNames()
+    .filter((name) => !GPU_ONLY.test(withoutComments(readShader(name))))
+    .flatMap(settingsOf);
 }

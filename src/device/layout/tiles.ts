@@ -6,13 +6,20 @@ import { QUADS } from './buffers.js';
 import { deviceNumber } from './rounding.js';
 import { hashOf, RunStore } from './run-store.js';
 
+/** A run of tiles, and the sum of their entries. */
+export interface Pass {
+  readonly first: number;
+  readonly count: number;
+  readonly entries: number;
+}
+
 /** A matrix in the form of shaders/common/tiles.wgsl. */
 export interface PackedTiles {
   readonly tiles: Uint32Array;
   readonly columns: Uint32Array;
   readonly weights: Float32Array;
   /** The dispatches that apply it: more than one only if some row is very long. */
-  readonly passes: readonly { readonly first: number; readonly count: number }[];
+  readonly passes: readonly Pass[];
   /** The most entries in any row. */
   readonly longestRow: number;
   /** The most entries in any row whose column has occurred in it before. */
@@ -56,7 +63,11 @@ export function packTiles(source: TileSource): PackedTiles {
     tiles: tileWords(passes.flat(), source),
     columns: new Uint32Array(stores.columns.words.buffer, 0, stores.columns.length),
     weights: new Float32Array(stores.weights.words.buffer, 0, stores.weights.length),
-    passes: passes.map(({ length }) => ({ first: (first += length) - length, count: length })),
+    passes: passes.map((tiles) => ({
+      first: (first += tiles.length) - tiles.length,
+      count: tiles.length,
+      entries: tiles.reduce((total, { entries }) => total + entries, 0),
+    })),
     longestRow: sum(({ longestRow }) => longestRow),
     mostRepeats: sum(({ mostRepeats }) => mostRepeats),
     work: sum(({ work }) => work),

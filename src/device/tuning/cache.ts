@@ -5,7 +5,7 @@ import type { Device, DeviceInfo } from '../../../runtime/device.js';
 import { InputError } from '../../base/errors.js';
 import { writeWhole } from '../../base/atomic-file.js';
 import { describeFileError } from '../../base/source.js';
-import { applyKernel, chooseApplyKernel } from '../kernels/choice.js';
+import { chooseVariant, variantInUse } from '../kernels/choice.js';
 import { shippedVariants } from './variants.js';
 
 const VERSION = 1;
@@ -47,9 +47,9 @@ export function saveChoice(file: string, info: DeviceInfo, variant: string): voi
 /** Has the device use the variant that was chosen for it, if that passes its check again: drivers change. */
 export async function adoptCachedVariant(device: Device, file: string): Promise<void> {
   const choice = readChoices(file)[adapterKey(device.info)];
-  if (!choice || choice.variant === applyKernel(device).name || choice.sources !== sourcesHash(device.info)) return;
+  if (!choice || choice.variant === variantInUse(device) || choice.sources !== sourcesHash(device.info)) return;
   const variant = shippedVariants(device.info).find(({ name }) => name === choice.variant);
   if (!variant) return;
   const [{ checkVariant }, { contractWorkloads }] = await Promise.all([import('./check.js'), import('./contract.js')]);
-  if ((await checkVariant(device, variant, contractWorkloads())) === undefined) chooseApplyKernel(device, variant);
+  if ((await checkVariant(device, variant, contractWorkloads())) === undefined) chooseVariant(device, variant.name);
 }

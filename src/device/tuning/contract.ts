@@ -59,7 +59,7 @@ const CASES: readonly Case[] = [
   },
 ];
 
-/** Small workloads of awkward sizes that between them use every disjunct of linear/apply's contract. */
+/** Small workloads of awkward sizes that between them use every clause of linear/apply's contract. */
 export function contractWorkloads(): Workload[] {
   return CASES.map(build);
 }
@@ -111,7 +111,7 @@ function build({ name, tiles: count, entries, firstColumn, scale, oneBlock }: Ca
     blocks,
     neurons,
     columns: Uint32Array.from({ length: columnCount }, () => below(INPUTS) * QUADS),
-    passes: [{ first: SPARE_TILES, count }],
+    passes: [{ first: SPARE_TILES, count, entries: firstWeight - 2 * SPARE_TILES }],
     groups: side,
     slots: side,
     arena: filled(side * side * neurons * LANES, input),

@@ -1,25 +1,24 @@
 import type { DeviceInfo } from '../../../runtime/device.js';
-import { defineKernel, type Kernel } from '../../../runtime/kernel.js';
-import { kernel } from '../kernels/library.js';
+import type { Kernel } from '../../../runtime/kernel.js';
+import { defaultVariant, MatrixKernel, variantKernel } from '../kernels/choice.js';
 
 /** None is below the portable kernel's, so every grid that it can run fits. 128 is compatibility mode's limit. */
 const WORKGROUP_SIZES = [32, 64, 128];
 
-/** The variants of linear/apply that a device can run, the portable kernel first. `name@64` has that workgroup size. */
-export function shippedVariants({ executor, subgroups }: DeviceInfo): Kernel[] {
-  const portable = ['linear/apply', 'linear/apply-unrolled'];
-  if (executor === 'cpu') return portable.map((name) => kernel(name));
-  const names = [...portable, 'linear/apply-staged', ...(subgroups ? ['linear/apply-subgroup'] : [])];
-  return names.flatMap((name) => {
-    const written = kernel(name);
-    const others = WORKGROUP_SIZES.filter((size) => size !== written.workgroupSize);
-    return [written, ...others.map((size) => resized(written, size))];
-  });
-}
-
-function resized({ name, source }: Kernel, size: number): Kernel {
-  return defineKernel(
-    `${name}@${size}`,
-    source.replace(/(@workgroup_size\(|const WORKGROUP = )\d+/g, (_, before: string) => before + size),
-  );
+/** The variants of linear/apply that a device can run, its default first. `name@64` has that workgroup size. */
+export function shippedVariants(info: DeviceInfo): Kernel[] {
+  const portable = [MatrixKernel.portable, MatrixKernel.unrolled];
+  if (info.executor === 'cpu') return portable.map((name) => variantKernel(name));
+  const resizable = [...portable, 'linear/apply-staged', ...(info.subgroups ? ['linear/apply-subgroup'] : [])];
+  const sizesOf = (name: string): string[] => {
+    const others = WORKGROUP_SIZES.filter((size) => size !== variantKernel(name).workgroupSize);
+    return [name, ...others.map((size) => `${name}@${size}`)];
+  };
+  const names = new Set([
+    defaultVariant(info),
+    ...resizable.flatMap(sizesOf),
+    MatrixKernel.lanes,
+    MatrixKernel.reduced,
+  ]);
+  return [...names].map((name) => variantKernel(name));
 }

@@ -1,5 +1,6 @@
 import type { Dispatch, DeviceBuffer, Workspace } from '../../../runtime/device.js';
 import type { Kernel } from '../../../runtime/kernel.js';
+import { itemsPerTile } from '../kernels/choice.js';
 import type { PackedTiles } from '../layout/tiles.js';
 
 /** All that linear/apply is given. */
@@ -63,7 +64,7 @@ export function recordWorkload(
   return {
     arena,
     dispatches: passes.map(({ first, count }) =>
-      workspace.record(variant, { ...common, items: count, first_tile: first }),
+      workspace.record(variant, { ...common, items: count * itemsPerTile(variant), first_tile: first }),
     ),
   };
 }

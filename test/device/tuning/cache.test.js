@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import t from 'tap';
 import { CpuDevice } from '../../../dist/runtime/cpu/cpu-device.js';
 import { openDevice } from '../../../dist/src/device/open.js';
-import { applyKernel } from '../../../dist/src/device/kernels/choice.js';
+import { variantInUse } from '../../../dist/src/device/kernels/choice.js';
 import { fastestShipped } from '../../../dist/src/api/kernels.js';
 import { adoptCachedVariant, saveChoice } from '../../../dist/src/device/tuning/cache.js';
 import { verify } from '../../../dist/src/api/verify.js';
@@ -23,7 +23,7 @@ function cacheWith(t, adapter, variant) {
 async function inUse() {
   const device = await openDevice('cpu', 1);
   device.destroy();
-  return applyKernel(device).name;
+  return variantInUse(device);
 }
 
 t.test('a saved choice is used, and outlasts the tuning of another adapter', async (t) => {
@@ -55,7 +55,7 @@ t.test('a choice that computes wrongly is dropped', async (t) => {
   const run = device.run.bind(device);
   device.run = (_, groups, reads) => run([], groups, reads);
   await adoptCachedVariant(device, cacheWith(t, info, UNROLLED));
-  t.equal(applyKernel(device).name, PORTABLE);
+  t.equal(variantInUse(device), PORTABLE);
 });
 
 t.test('verify runs the chosen variant, and only that', async (t) => {

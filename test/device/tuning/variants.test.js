@@ -34,7 +34,7 @@ t.test('the check finds each breach of the contract', async (t) => {
     ['id.z * params.slots + id.y', 'id.z + id.y'],
     ['if (entry < end)', 'if (false)'],
     ['0u, tiles[tile].entries,', '0u, min(tiles[tile].entries, 8191u),'],
-    ['vec4f(weight.y), input', 'vec4f(weight.y), bitcast<vec4f>(bitcast<vec4u>(input) & vec4u(0xffffff00))'],
+    ['factors.b, input', 'factors.b, bitcast<vec4f>(bitcast<vec4u>(input) & vec4u(0xffffff00))'],
   ];
   for (const [from, to] of breaches) {
     const problem = await checkVariant(device, defineKernel('wrong', source.replace(from, to)), contract);
