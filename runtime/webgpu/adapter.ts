@@ -5,7 +5,7 @@ const SOFTWARE_DRIVERS = /swiftshader|llvmpipe|lavapipe|softpipe|basic render/i;
 const OPTIONAL_FEATURES = ['subgroups', 'timestamp-query'] as const;
 const RAISED_LIMITS = ['maxBufferSize', 'maxStorageBufferBindingSize', 'maxStorageBuffersPerShaderStage'] as const;
 const MAX_BUFFER_BYTES = 2 ** 30;
-const HARDWARE_PARALLEL_GROUPS = 256;
+export const HARDWARE_PARALLEL_GROUPS = 256;
 const SOFTWARE_PARALLEL_GROUPS = 2;
 
 /** For tests, which have only software adapters. */
