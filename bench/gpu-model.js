@@ -81,12 +81,13 @@ const result = await verifyOn(device, problem, { ...settings, timeout: TIMEOUT_S
 final ??= totals();
 device.destroy();
 
-/** The sums over the full rounds. The first of them also makes buffers, and counts only if there is no other. */
+/** The sums from the first full round to the last that has ended. Smaller rounds between them count too. */
 function fullRounds() {
-  const most = Math.max(...rounds.map(({ groups }) => groups));
-  const full = rounds.filter(({ groups, start, end }) => start && end && groups >= FULL * most);
+  const ended = rounds.filter(({ start, end }) => start && end);
+  const most = Math.max(...ended.map(({ groups }) => groups));
+  const full = ended.slice(ended.findIndex(({ groups }) => groups >= FULL * most));
   const sums = { rounds: 0, subdomains: 0, kernels: {} };
-  for (const { groups, kernels, start, end } of full.length > 1 ? full.slice(1) : full) {
+  for (const { groups, kernels, start, end } of full) {
     addTo(sums, { rounds: 1, subdomains: LANES * groups });
     for (const name in end) addTo(sums, { [name]: end[name] - start[name] });
     for (const name in kernels) addTo((sums.kernels[name] ??= {}), kernels[name]);
