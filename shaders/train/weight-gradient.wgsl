@@ -43,21 +43,22 @@ struct Params {
 // By row * 2 + column, with the lanes not yet added up.
 alias Products = array<vec4f, 8>;
 
+// Addresses are scalars, and a row's two quads share one: on a processor they would cost more than the products.
 fn plus_stream(before: Products, start: u32, rows: vec4u, first_entry: u32) -> Products {
   var products = before;
+  let offsets = array<u32, 4>(rows.x, rows.y, rows.z, rows.w);
   var at = start + params.pre;
   let end = first_entry + 2u * params.steps;
   for (var entry = first_entry; entry < end; entry += 2u) {
     let first = start + columns[entry];
     let second = start + columns[entry + 1u];
-    for (var quad = 0u; quad < QUADS; quad++) {
-      let left = values[first + quad];
-      let right = values[second + quad];
-      for (var row = 0u; row < 4u; row++) {
-        let adjoint = adjoints[at + rows[row] + quad];
-        products[2u * row] = fma(adjoint, left, products[2u * row]);
-        products[2u * row + 1u] = fma(adjoint, right, products[2u * row + 1u]);
-      }
+    let inputs = array<vec4f, 4>(values[first], values[first + 1u], values[second], values[second + 1u]);
+    for (var row = 0u; row < 4u; row++) {
+      let own = at + offsets[row];
+      let left = adjoints[own];
+      let right = adjoints[own + 1u];
+      products[2u * row] = fma(right, inputs[1], fma(left, inputs[0], products[2u * row]));
+      products[2u * row + 1u] = fma(right, inputs[3], fma(left, inputs[2], products[2u * row + 1u]));
     }
     at += params.step_stride;
   }
