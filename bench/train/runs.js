@@ -1,5 +1,5 @@
 // The networks of docs/train.md, as the options of `train`.
-const MNIST = { data: 'mnist', eps: 0.3, learningRate: 0.005, batchSize: 64 };
+const MNIST = { data: 'mnist', eps: 0.3, init: 'uniform', learningRate: 0.005, batchSize: 64 };
 const TINY = { ...MNIST, network: 'cnn-tiny', epochs: 8, warmUp: 0.3, ramp: 3.2 };
 
 export const RUNS = {
@@ -23,6 +23,7 @@ export const RUNS = {
     network: 'c8k4s2p1,bn,c16k4s2p1,bn,f100,bn',
     activation: 'param-ramp',
     eps: 2.2 / 255,
+    init: 'uniform',
     epochs: 15,
     learningRate: 0.005,
     batchSize: 64,

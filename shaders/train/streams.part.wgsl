@@ -22,4 +22,6 @@ struct Settings {
   kappa: f32,
   beta: f32,
   seed: u32,
+  // The weight of the warm-up regularisers.
+  regulariser: f32,
 }

@@ -12,7 +12,7 @@ import type { Source } from '../base/source.js';
 import { Random } from '../base/random.js';
 import { buildChain, isArchitecture } from '../train/architectures.js';
 import { Batches, Purpose } from '../train/batches.js';
-import { CheckpointFile, fingerprints } from '../train/checkpoints.js';
+import { CheckpointFile, fingerprints, initOf, readSavedRun } from '../train/checkpoints.js';
 import { runEpochs } from '../train/epochs.js';
 import { exportOnnx } from '../train/export.js';
 import { modelOfGraph } from '../train/from-graph.js';
@@ -49,11 +49,12 @@ const MAX_CLASSES = 4096;
 export async function train(network: Source, data: string, options: TrainOptions = {}): Promise<TrainResult> {
   const start = performance.now();
   const isChain = typeof network === 'string' && isArchitecture(network);
-  const recipe = recipeOf(options, !isChain);
-  const given = isChain ? network : await readModel(network);
   const { checkpoint, mean, std, raw, layout } = options;
+  const saved = checkpoint === undefined ? undefined : await readSavedRun(checkpoint);
+  const recipe = recipeOf(options, !isChain, saved && initOf(saved));
+  const given = isChain ? network : await readModel(network);
   // A checkpoint's identity tells how its run read the data, and it resumes no other reading.
-  const presumes = checkpoint !== undefined && existsSync(checkpoint);
+  const presumes = saved !== undefined;
   const reading = { ...options, presumes, classes: typeof given === 'string' ? undefined : classesOf(given) };
   const dataset = await readTrainingData(data, reading);
   const needsPlanes = recipe.augment || typeof given === 'string';
@@ -82,10 +83,11 @@ export async function train(network: Source, data: string, options: TrainOptions
     };
     const identity = { ...recipe, mean, std, clip, ...choices, ...fingerprints(model, dataset) };
     const file = checkpoint === undefined ? undefined : new CheckpointFile(checkpoint, identity, optimiser);
-    const history = (await file?.resume()) ?? { log: [], tallies: {}, seconds: 0 };
+    const history = (saved && file?.resume(saved)) ?? { log: [], tallies: {}, seconds: 0 };
     const resumedSteps = optimiser.steps;
     await runEpochs(learner, new Batches(dataset, inputs, recipe), recipe, history, { ...options, file });
-    const description = `Trained by wgverify with ${JSON.stringify({ ...recipe, activation: isChain ? recipe.activation : undefined, mean, std })}`;
+    const applied = isChain ? recipe : { ...recipe, activation: undefined, init: undefined };
+    const description = `Trained by wgverify with ${JSON.stringify({ ...applied, mean, std })}`;
     return {
       onnx: exportOnnx(model, (await optimiser.state()).parameters, description),
       log: history.log,
@@ -135,12 +137,12 @@ async function readModel(network: Source): Promise<Model> {
   return modelOfGraph(await readOnnx(network), typeof network === 'string' ? network : 'the network');
 }
 
-function chainFor(architecture: string, dataset: Dataset, data: string, { activation, seed }: Recipe): Model {
+function chainFor(architecture: string, dataset: Dataset, data: string, { activation, init, seed }: Recipe): Model {
   let classes = 0;
   for (const label of dataset.labels) classes = Math.max(classes, label + 1);
   if (dataset.labels.every((label) => label === dataset.labels[0]))
     throw new InputError(`every label is ${dataset.labels[0]}, but a classifier needs two classes or more`, data);
   if (classes > MAX_CLASSES) throw new InputError(`a label is ${classes - 1}; the limit is ${MAX_CLASSES - 1}`, data);
   const random = new Random(seed, Purpose.weights);
-  return buildChain(architecture, { shape: dataset.shape, classes, activation, random });
+  return buildChain(architecture, { shape: dataset.shape, classes, activation, init, random });
 }

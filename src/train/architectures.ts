@@ -4,9 +4,10 @@ import { InputError } from '../base/errors.js';
 import { sizeOf } from '../formats/onnx/shapes.js';
 import type { ConvolutionAxis } from '../model/graph/convolution-map.js';
 import type { Random } from '../base/random.js';
+import { initialBias, initialWeights } from './initialisation.js';
 import { SizeCheck, VectorBuilder, ZERO } from './model.js';
 import type { Model, ModelActivation, ModelLayer, Tensor, Wiring } from './model.js';
-import { ARCHITECTURES, type ActivationName } from './names.js';
+import { ARCHITECTURES, type ActivationName, type Initialisation } from './names.js';
 
 const CONVOLUTION = /^c(\d+)k(\d+)(?:s(\d+))?(?:p(\d+))?$/;
 const DENSE = /^f(\d+)$/;
@@ -17,6 +18,8 @@ export interface ChainSettings {
   readonly shape: readonly number[];
   readonly classes: number;
   readonly activation: ActivationName;
+  /** Of the hidden layers; `uniform` if absent, as the last layer always is. */
+  readonly init?: Initialisation;
   readonly random: Random;
 }
 
@@ -87,14 +90,14 @@ class Chain {
 
   finish(): Model {
     const { shape, classes, activation } = this.settings;
-    const layers = [...this.layers, this.dense(classes, false)];
+    const layers = [...this.layers, this.dense(classes, false, 'uniform')];
     const leak = activation === 'elu' || activation === 'swish' ? undefined : this.factor;
     return { inputShape: [1, ...shape], layers, initial: this.vector.finish(), leak };
   }
 
-  private dense(rows: number, isNormalised: boolean): ModelLayer {
+  private dense(rows: number, isNormalised: boolean, init?: Initialisation): ModelLayer {
     const columns = sizeOf(this.shape);
-    return this.weighted({ kind: 'dense', rows, columns }, [rows], columns, isNormalised);
+    return this.weighted({ kind: 'dense', rows, columns }, [rows], columns, isNormalised, init);
   }
 
   private convolution(channels: number, kernel: number, stride: number, padding: number, isNormalised: boolean) {
@@ -112,15 +115,23 @@ class Chain {
     return this.weighted({ kind: 'convolution', geometry }, shape, inputChannels * kernel ** 2, isNormalised);
   }
 
-  /** PyTorch's default initialisation. A layer before a batch normalisation needs no bias. */
-  private weighted(wiring: Wiring, shape: readonly number[], fanIn: number, isNormalised: boolean): ModelLayer {
+  /** A layer before a batch normalisation needs no bias. */
+  private weighted(
+    wiring: Wiring,
+    shape: readonly number[],
+    fanIn: number,
+    isNormalised: boolean,
+    init = this.settings.init ?? 'uniform',
+  ): ModelLayer {
     const { vector } = this;
+    const { random } = this.settings;
     const [channels, size] = [shape[0], sizeOf(shape)];
     this.sizes.add(size, channels * fanIn);
-    const drawn = (length: number): Tensor => vector.add(this.settings.random.uniform(length, fanIn ** -0.5), true);
     this.shape = shape;
-    const terms = [{ source: this.layers.length - 1, wiring, weights: drawn(channels * fanIn) }];
-    return { size, terms, bias: isNormalised ? ZERO : drawn(channels) };
+    const source = this.layers.length - 1;
+    const layer = { wiring, channels, fanIn, readsInput: source === 0 };
+    const terms = [{ source, wiring, weights: vector.add(initialWeights(init, layer, random), true) }];
+    return { size, terms, bias: isNormalised ? ZERO : vector.add(initialBias(init, layer, random), true) };
   }
 
   private batchNorm(): ModelLayer {

@@ -3,12 +3,15 @@ import { sha256Hex } from '../base/hash.js';
 import type { Dataset } from '../formats/data/dataset.js';
 import { InputError } from '../base/errors.js';
 import { checkWritable } from '../base/atomic-file.js';
-import { loadCheckpoint, saveCheckpoint } from '../optim/checkpoint.js';
+import { loadCheckpoint, saveCheckpoint, type LoadedCheckpoint } from '../optim/checkpoint.js';
 import { stateFrom, stateTensors, type Optimiser } from '../optim/optimiser.js';
 import type { History } from './history.js';
 import type { Model } from './model.js';
+import { INITIALISATIONS, type Initialisation } from './names.js';
 
-const FORMAT = { kind: 'training checkpoint', version: 1 };
+const FORMAT = { kind: 'training checkpoint', version: 2 };
+/** Version 1 had no choice of these. */
+const IMPLIED_BY_VERSION_1 = { init: 'uniform', regulariser: 0 };
 /** A data set's fingerprint covers all its labels and this many samples. */
 const HASHED_SAMPLES = 256;
 
@@ -35,6 +38,20 @@ export function fingerprints({ layers, initial }: Model, dataset: Dataset): Iden
   return { data: hashOf([dataset.labels, ...samples]), network: hashOf([JSON.stringify(outline), initial]) };
 }
 
+export type SavedRun = LoadedCheckpoint<Details>;
+
+/** The checkpoint, if the file exists. A path that cannot be written fails now, not after an epoch. */
+export async function readSavedRun(path: string): Promise<SavedRun | undefined> {
+  checkWritable(path);
+  if (!existsSync(path)) return undefined;
+  const saved = await loadCheckpoint<Details>(path, FORMAT);
+  const identity = { ...(saved.version === 1 && IMPLIED_BY_VERSION_1), ...saved.details.identity };
+  return { ...saved, details: { ...saved.details, identity } };
+}
+
+export const initOf = ({ details }: SavedRun): Initialisation | undefined =>
+  INITIALISATIONS.find((init) => init === details.identity.init);
+
 /** The checkpoint of one run. It never replaces a file that is anything else. */
 export class CheckpointFile {
   constructor(
@@ -43,12 +60,9 @@ export class CheckpointFile {
     private readonly optimiser: Optimiser,
   ) {}
 
-  /** Restores the optimiser, if the file exists. A path that cannot be written fails now, not after an epoch. */
-  async resume(): Promise<History | undefined> {
+  /** Restores the optimiser from what the file held, if that is of this run. */
+  resume(checkpoint: SavedRun): History {
     const { path, optimiser } = this;
-    checkWritable(path);
-    if (!existsSync(path)) return undefined;
-    const checkpoint = await loadCheckpoint<Details>(path, FORMAT);
     const { identity, steps, history } = checkpoint.details;
     for (const [name, value] of Object.entries(this.identity)) {
       const [theirs, ours] = [identity[name], value].map((each) => JSON.stringify(each) ?? 'not given');

@@ -1,4 +1,5 @@
 import type { BatchScore } from './learner.js';
+import { usesBounds } from './names.js';
 import type { EpochLog, Recipe } from './options.js';
 import type { ScheduleValues } from './schedule.js';
 
@@ -14,7 +15,7 @@ export interface History {
 }
 
 export function addScore({ tallies }: History, score: BatchScore, samples: number): void {
-  for (const name of ['loss', 'misclassified', 'unsafe'] as const) {
+  for (const name of ['loss', 'misclassified', 'unsafe', 'attacked'] as const) {
     const [total, count] = tallies[name] ?? [0, 0];
     if (score[name] !== undefined) tallies[name] = [total + score[name], count + samples];
   }
@@ -23,17 +24,16 @@ export function addScore({ tallies }: History, score: BatchScore, samples: numbe
 /** The current epoch's log entry, so far. */
 export function summarise({ log, tallies, seconds }: History, { method }: Recipe, scheduled: ScheduleValues): EpochLog {
   const mean = (tally?: Tally): number | undefined => tally && tally[0] / tally[1];
-  const bounds = method === 'ibp' || method === 'crown-ibp';
   return {
     epoch: log.length + 1,
     eps: scheduled.eps,
-    kappa: bounds ? scheduled.kappa : undefined,
+    kappa: usesBounds(method) ? scheduled.kappa : undefined,
     beta: method === 'crown-ibp' ? scheduled.beta : undefined,
     learningRate: scheduled.learningRate,
     loss: mean(tallies.loss)!,
     cleanError: mean(tallies.misclassified),
-    verifiedError: bounds ? mean(tallies.unsafe) : undefined,
-    pgdError: method === 'pgd' ? mean(tallies.unsafe) : undefined,
+    verifiedError: usesBounds(method) ? mean(tallies.unsafe) : undefined,
+    pgdError: mean(method === 'pgd' ? tallies.unsafe : tallies.attacked),
     seconds,
   };
 }

@@ -5,9 +5,10 @@ import { InputError } from '../base/errors.js';
 import { Optimiser } from '../optim/optimiser.js';
 import { ArenaLayout, Arenas } from './arenas.js';
 import type { Model, Tensor } from './model.js';
-import type { TrainingMethod } from './names.js';
+import { usesAttack, type TrainingMethod } from './names.js';
 import { Passes, SCORE_FIELDS, type BatchInputs, type Plan } from './passes.js';
 import type { Program } from './program.js';
+import { PENALTY_FIELDS } from './regulariser.js';
 
 export interface LearnerSettings {
   readonly method: TrainingMethod;
@@ -30,6 +31,8 @@ export interface LossSettings {
   readonly eps: number;
   readonly kappa: number;
   readonly beta: number;
+  /** The weight of the warm-up regularisers; 0 if absent. */
+  readonly regulariser?: number;
   /** Of the attack's start. */
   readonly seed: number;
   /** Asks for the clean error even if the loss has no clean term. */
@@ -42,9 +45,13 @@ export interface BatchScore {
   readonly misclassified?: number;
   /** Not certified by the loss's bound or, with PGD, misclassified after the attack. */
   readonly unsafe?: number;
+  /** With MTL-IBP: misclassified after the attack. */
+  readonly attacked?: number;
 }
 
 const CLIP_NORM = 10;
+/** `Settings` of train/streams.part.wgsl. */
+const SETTINGS_BYTES = 20;
 /** For each arena. A batch that needs more is taken in equal parts. */
 const ARENA_BYTES = 2 ** 29;
 
@@ -84,7 +91,7 @@ export class Learner {
       this.inputs = {
         samples: workspace.buffer(blocks * size * ROW_BYTES),
         labels: workspace.buffer(blocks * ROW_BYTES),
-        settings: workspace.buffer(16),
+        settings: workspace.buffer(SETTINGS_BYTES),
         scalings: workspace.buffer(scalings),
         low: Math.max(clip[0], -CAP),
         high: Math.min(clip[1], CAP),
@@ -94,7 +101,7 @@ export class Learner {
         model,
         this.optimiser,
         this.inputs,
-        method === 'pgd' || method === 'crown-ibp',
+        usesAttack(method) || method === 'crown-ibp',
       );
     } catch (error) {
       workspace.dispose();
@@ -124,13 +131,18 @@ export class Learner {
     this.workspace.dispose();
   }
 
-  private planOf({ eps, kappa, beta, watchesClean }: LossSettings): Plan {
+  private planOf({ eps, kappa, beta, regulariser = 0, watchesClean }: LossSettings): Plan {
     const { method, attackSteps } = this.settings;
     if (eps === 0 || method === 'standard') return { clean: 'learned', bound: 'none', attackSteps: 0 };
     if (method === 'pgd') return { clean: 'learned', bound: 'none', attackSteps };
     const isNeeded = kappa > 0 || this.model.layers.some(({ norm }) => norm);
     const clean = isNeeded ? 'learned' : watchesClean ? 'watched' : 'absent';
-    return { clean, bound: method === 'crown-ibp' && beta > 0 ? method : 'ibp', attackSteps: 0 };
+    return {
+      clean,
+      bound: method === 'crown-ibp' && beta > 0 ? method : 'ibp',
+      attackSteps: method === 'mtl-ibp' && clean !== 'absent' ? attackSteps : 0,
+      isRegularised: regulariser > 0,
+    };
   }
 
   private async run(batch: SampleBatch, loss: LossSettings, learns: boolean, onPart?: () => Promise<void>) {
@@ -141,14 +153,16 @@ export class Learner {
     await device.run(passes.weights.refreshAll, 1);
 
     const [lanes, { size }] = [arenas.blocks * LANES, this.model.layers[0]];
-    const settings = Float32Array.of(loss.eps, loss.kappa, loss.beta, 0);
+    const settings = Float32Array.of(loss.eps, loss.kappa, loss.beta, 0, loss.regulariser ?? 0);
+    const reads = [passes.scores, ...(plan.isRegularised ? [passes.regulariser.penalties] : [])];
     const totals = { loss: 0, wrong: 0, open: 0 };
     for (let first = 0; first < batch.labels.length; first += lanes) {
       new Uint32Array(settings.buffer)[3] = loss.seed + first;
       device.write(inputs.settings, settings);
       device.write(inputs.samples, batch.values.subarray(first * size, (first + lanes) * size));
       device.write(inputs.labels, batch.labels.subarray(first, first + lanes));
-      const scores = await this.programs.get(key)!.run(this.scheduler, arenas.blocks, passes.scores);
+      const [scores, penalties = []] = await this.programs.get(key)!.run(this.scheduler, arenas.blocks, reads);
+      for (let at = 0; at < penalties.length; at += PENALTY_FIELDS) totals.loss += penalties[at];
       for (let at = 0; at < SCORE_FIELDS * lanes; at += SCORE_FIELDS) {
         totals.loss += scores[at];
         totals.wrong += Number(!(scores[at + 1] > 0));
@@ -156,7 +170,8 @@ export class Learner {
       }
       await onPart?.();
     }
-    if (plan.attackSteps > 0) return { loss: totals.loss, unsafe: totals.wrong };
+    if (plan.attackSteps > 0 && plan.bound === 'none') return { loss: totals.loss, unsafe: totals.wrong };
+    if (plan.attackSteps > 0) return { loss: totals.loss, unsafe: totals.open, attacked: totals.wrong };
     return {
       loss: totals.loss,
       misclassified: plan.clean === 'absent' ? undefined : totals.wrong,

@@ -1,7 +1,13 @@
 // What can be chosen by name. The command line loads this alone to declare its options.
 
-export const TRAINING_METHODS = ['standard', 'pgd', 'ibp', 'crown-ibp'] as const;
+export const TRAINING_METHODS = ['standard', 'pgd', 'ibp', 'crown-ibp', 'mtl-ibp'] as const;
 export type TrainingMethod = (typeof TRAINING_METHODS)[number];
+
+export const usesAttack = (method: TrainingMethod): boolean => method === 'pgd' || method === 'mtl-ibp';
+export const usesBounds = (method: TrainingMethod): boolean => method !== 'standard' && method !== 'pgd';
+
+export const INITIALISATIONS = ['sparse', 'uniform', 'ibp'] as const;
+export type Initialisation = (typeof INITIALISATIONS)[number];
 
 export const ACTIVATIONS = ['relu', 'leaky-relu', 'elu', 'swish', 'param-ramp'] as const;
 export type ActivationName = (typeof ACTIVATIONS)[number];
@@ -9,6 +15,7 @@ export type ActivationName = (typeof ACTIVATIONS)[number];
 export const ARCHITECTURES: Readonly<Record<string, string>> = {
   'cnn-tiny': 'c4k4s2p1,c8k4s2p1,f128',
   'cnn-small': 'c8k4s2p1,c16k4s2p1,f128',
+  'cnn-small-bn': 'c8k4s2p1,bn,c16k4s2p1,bn,f128,bn',
   'oval-base': 'c8k4s2p1,c16k4s2p1,f100',
   'oval-wide': 'c16k4s2p1,c32k4s2p1,f100',
   'oval-deep': 'c8k4s2p1,c8k3p1,c8k3p1,c8k4s2p1,f100',

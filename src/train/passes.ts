@@ -1,4 +1,4 @@
-// Records the forward and backward passes of the standard, PGD, IBP and CROWN-IBP losses.
+// Records the forward and backward passes of the standard, PGD, IBP, CROWN-IBP and MTL-IBP losses.
 import type { Arguments, DeviceBuffer, Dispatch } from '../../runtime/device.js';
 import { LANES, QUADS } from '../device/layout/buffers.js';
 import { NONLINEARITIES } from '../model/lowering/layers.js';
@@ -8,6 +8,7 @@ import { BATCH_NORM_EPSILON, classesOf, isSmooth, learnedTensors, TROUGHS, type 
 import { PackedWeights } from './packed-weights.js';
 import { ParameterGradients } from './parameter-gradients.js';
 import { Program } from './program.js';
+import { Regulariser } from './regulariser.js';
 
 /** Which streams a batch needs. */
 export interface Plan {
@@ -16,6 +17,8 @@ export interface Plan {
   readonly bound: 'none' | 'ibp' | 'crown-ibp';
   /** PGD first moves the clean stream by this many steps. */
   readonly attackSteps: number;
+  /** Adds the warm-up regularisers, which need a bound. */
+  readonly isRegularised?: boolean;
 }
 
 /** What the host writes for each batch, and the rest of train/place-samples.wgsl's arguments. */
@@ -38,6 +41,7 @@ export class Passes {
   readonly weights: PackedWeights;
   /** `Score` of train/loss.wgsl. */
   readonly scores: DeviceBuffer;
+  readonly regulariser: Regulariser;
   private readonly gradients: ParameterGradients;
   private readonly shared: Omit<Arguments, 'items'>;
   private readonly last: number;
@@ -62,6 +66,7 @@ export class Passes {
     const needsTranspose = this.isLearning.map((isLearning) => isLearning || reachesInput);
     this.weights = new PackedWeights(arenas, model, parameters, needsTranspose);
     this.gradients = new ParameterGradients(arenas, model, vectors);
+    this.regulariser = new Regulariser(arenas, model, { units: this.weights.units, settings: inputs.settings });
     this.scores = workspace.buffer(4 * SCORE_FIELDS * LANES * blocks);
     const hasTargets = layout.streams > Stream.firstTarget;
     this.shared = {
@@ -89,6 +94,10 @@ export class Passes {
     }
     if (plan.bound === 'crown-ibp') this.crownIbp(program);
     program.eachBlock(this.onHead('loss', LANES, plan));
+    if (plan.isRegularised) {
+      program.eachBlock(...this.regulariser.moments());
+      program.wholeBatch(...this.regulariser.evaluate());
+    }
     if (learns) this.backPropagate(program, plan);
     return program;
   }
@@ -129,7 +138,7 @@ export class Passes {
       program.eachBlock(...forward[layer]!.apply(targetClasses), this.onUnits('relax-forward', layer));
   }
 
-  private backPropagate(program: Program, { clean, bound }: Plan): void {
+  private backPropagate(program: Program, { clean, bound, isRegularised }: Plan): void {
     const { layers } = this.model;
     const first = clean === 'learned' ? Stream.clean : Stream.centre;
     const end = { none: Stream.centre, ibp: Stream.firstTarget, 'crown-ibp': this.arenas.layout.streams }[bound];
@@ -150,6 +159,7 @@ export class Passes {
       if (clean === 'learned') program.eachBlock(this.onUnits('activate-gradient', layer));
       if (bound !== 'none') program.eachBlock(this.onUnits('interval-gradient', layer));
       if (bound === 'crown-ibp') program.eachBlock(this.onUnits('relax-gradient', layer));
+      if (isRegularised) program.eachBlock(...this.regulariser.gradient(layer));
       if (bound !== 'none' && layer === this.last)
         program.eachBlock(this.onHead('margin-radius-gradient', layers[head.source].size));
       program.eachBlock(...this.gradients.inBlock(layer, [first, end]));

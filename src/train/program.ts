@@ -16,13 +16,13 @@ export class Program {
     this.add(false, dispatches);
   }
 
-  async run(scheduler: Scheduler, blocks: number, read: DeviceBuffer): Promise<Float32Array> {
+  async run(scheduler: Scheduler, blocks: number, wanted: readonly DeviceBuffer[]): Promise<Float32Array[]> {
     let results: ArrayBuffer[] = [];
     for (const phase of this.phases) {
-      const reads: Read[] = phase === this.phases.at(-1) ? [{ buffer: read }] : [];
+      const reads: Read[] = phase === this.phases.at(-1) ? wanted.map((buffer) => ({ buffer })) : [];
       results = await scheduler.run(phase.stages, phase.eachBlock ? blocks : 1, reads);
     }
-    return new Float32Array(results[0]);
+    return results.map((bytes) => new Float32Array(bytes));
   }
 
   private add(eachBlock: boolean, stage: Dispatch[]): void {

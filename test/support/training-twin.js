@@ -3,6 +3,8 @@ import { activate } from '../../dist/src/model/graph/activation-functions.js';
 import { mapOf, placeOf } from '../../dist/src/train/model.js';
 import { sequence, sum } from './twins.js';
 
+const meanOf = (values) => sum(values) / values.length;
+
 /** A layer's rows as lists of `[source layer, column, weight]`. */
 function rowsOf({ size, terms }, vector) {
   const rows = sequence(size).map(() => []);
@@ -61,8 +63,8 @@ function resolve(model, given, points) {
     for (let channel = 0; norm && channel < bias.length; channel++) {
       const positions = size / bias.length;
       const values = outputs[index - 1].flatMap((own) => own.slice(channel * positions, (channel + 1) * positions));
-      const mean = sum(values) / values.length;
-      const deviation = Math.sqrt(sum(values.map((value) => (value - mean) ** 2)) / values.length + 1e-5);
+      const mean = meanOf(values);
+      const deviation = Math.sqrt(meanOf(values.map((value) => (value - mean) ** 2)) + 1e-5);
       vector[terms[0].weights.at + channel] = vector[norm.gain.at + channel] / deviation;
       vector[bias.at + channel] = vector[norm.shift.at + channel] - (mean * vector[norm.gain.at + channel]) / deviation;
     }
@@ -114,9 +116,24 @@ function marginBound(layers, after, label, targetClass, lines) {
 
 const crossEntropy = (margins) => Math.log(1 + sum(margins.map((margin) => Math.exp(-margin))));
 
+/** The three penalties of Shi et al. 2021 for a layer, from its intervals and the input's over a whole batch. */
+function penaltiesOf(intervals, inputs) {
+  const width = (own) => meanOf(own.map(([low, high]) => high - low));
+  const centresOf = (own) => own.map(([low, high]) => (low + high) / 2);
+  const mean = meanOf(centresOf(intervals));
+  const sides = [intervals.filter(([low]) => low > 0), intervals.filter(([, high]) => high < 0)].map(centresOf);
+  const balanceOf = (measure) => {
+    const [active, inactive] = sides.map((centres) => sum(centres.map(measure)));
+    return active > 0 && inactive > 0 ? Math.min(active / inactive, inactive / active) : 1;
+  };
+  const ratios = [width(inputs) / width(intervals), balanceOf(Math.abs), balanceOf((centre) => (centre - mean) ** 2)];
+  return ratios.map((ratio) => Math.max(0, 0.5 - ratio) / 0.5);
+}
+
 /** The total loss of Eq. 5 and 6, and the errors. `points` and `boxes` are as the network sees them. */
-export function twinScore(model, vector, { points, boxes, labels }, { kappa, beta }) {
+export function twinScore(model, vector, { points, boxes, labels }, { kappa, beta, regulariser }) {
   const { layers, logits } = resolve(model, vector, points);
+  const intervals = [];
   const score = { loss: 0, misclassified: 0, unsafe: 0 };
   labels.forEach((label, sample) => {
     const targetClasses = sequence(logits[sample].length).filter((targetClass) => targetClass !== label);
@@ -125,6 +142,7 @@ export function twinScore(model, vector, { points, boxes, labels }, { kappa, bet
     score.misclassified += Number(Math.min(...leads) <= 0);
     if (!boxes) return;
     const { before, after } = intervalsOf(layers, boxes[sample]);
+    intervals.push(before);
     const linesOf = (units, index) =>
       units?.map((unit, at) => [1, -1].map((turn) => lineOf(unit, ...before[index][at], turn)));
     const lines = beta > 0 && layers.map(linesOf);
@@ -136,7 +154,18 @@ export function twinScore(model, vector, { points, boxes, labels }, { kappa, bet
     score.loss += (1 - kappa) * crossEntropy(bounds);
     score.unsafe += Number(Math.min(...bounds) <= 0);
   });
-  return score;
+  if (!regulariser) return score;
+  const penalties = model.layers.flatMap(({ activation }, layer) =>
+    activation
+      ? [
+          penaltiesOf(
+            intervals.flatMap((own) => own[layer]),
+            boxes.flat(),
+          ),
+        ]
+      : [],
+  );
+  return { ...score, loss: score.loss + regulariser * labels.length * meanOf(penalties.map(sum)), penalties };
 }
 
 /** The outputs for some points. */

@@ -16,6 +16,8 @@ import { workingFolder } from '../support/command-line.js';
 import { needsShared, sharedPath } from '../support/shared.js';
 import { stripes } from '../support/training-data.js';
 
+t.setTimeout(240_000);
+
 const FILES = stripes();
 const CPU = { device: 'cpu', threads: 1 };
 const QUICK = { ...CPU, eps: 0.3, epochs: 10, batchSize: 16, learningRate: 0.02 };
@@ -35,6 +37,8 @@ t.test('certified training gives a network that is certified, where standard tra
     [LAYERS, { method: 'crown-ibp', activation: 'param-ramp' }],
     ['c4k2s2,bn,f8,bn', { epochs: 20 }, normalised],
     [standard.onnx, { warmUp: 0 }],
+    ['c4k2s2,bn,f8,bn', { epochs: 20, init: 'ibp', regulariser: 0.5 }, normalised],
+    ['c4k2s2,c4k2,f8', {}],
   ]) {
     const { onnx, log } = await train(network, data, { ...QUICK, ...options, ...scaling });
     t.equal(await certified(onnx, data, scaling), 30, JSON.stringify(options));
@@ -43,6 +47,9 @@ t.test('certified training gives a network that is certified, where standard tra
   const { onnx, log } = await train(LAYERS, data, { ...QUICK, method: 'pgd' });
   t.has(log.at(-1), { pgdError: 0, verifiedError: undefined });
   t.equal((await certify(onnx, data, { ...CPU, eps: 0.3 })).unattacked, 30);
+  const mixed = await train(LAYERS, data, { ...QUICK, method: 'mtl-ibp' });
+  t.has(mixed.log.at(-1), { kappa: 0.5, pgdError: 0, verifiedError: 0, cleanError: undefined });
+  t.equal(await certified(mixed.onnx, data), 30);
 });
 
 t.test('bends start within the range of the data, and the leak decays', async (t) => {
@@ -68,6 +75,7 @@ t.test('a seed gives one result, with any number of threads and wherever the run
   for (const [network, given] of [
     ['c4k2s2,bn,f8', { method: 'crown-ibp', activation: 'param-ramp', augment: true }],
     [LAYERS, { method: 'pgd' }],
+    ['c4k2s2,bn,f8', { method: 'mtl-ibp', init: 'ibp', regulariser: 0.5 }],
   ]) {
     const options = { ...QUICK, epochs: 3, warmUp: 0.5, batchSize: 40, ...given };
     const wanted = timeless(await train(network, data, options));
@@ -87,15 +95,26 @@ t.test('a seed gives one result, with any number of threads and wherever the run
   }
 });
 
-t.test('a checkpoint of format 1 is resumed', async (t) => {
-  const data = t.testdir(FILES);
-  const checkpoint = `${data}/run.checkpoint`;
-  copyFileSync(fileURLToPath(new URL('fixtures/v1.checkpoint', import.meta.url)), checkpoint);
-  const resumed = await train('c2k2s2,f4', data, { ...QUICK, checkpoint });
-  const fresh = await train('c2k2s2,f4', data, QUICK);
-  t.equal(resumed.resumedSteps, 33);
-  t.ok(Math.abs(resumed.log.at(-1).loss - fresh.log.at(-1).loss) < 0.01 * fresh.log.at(-1).loss);
-});
+for (const [version, init, given] of [
+  [1, 'uniform', {}],
+  [2, 'ibp', { method: 'mtl-ibp', regulariser: 0.5 }],
+]) {
+  t.test(`a checkpoint of format ${version} is resumed, with its own initialisation`, async (t) => {
+    const [network, data] = ['c2k2s2,f4', t.testdir(FILES)];
+    const options = { ...QUICK, ...given, checkpoint: `${data}/run.checkpoint` };
+    copyFileSync(fileURLToPath(new URL(`fixtures/v${version}.checkpoint`, import.meta.url)), options.checkpoint);
+    await t.rejects(
+      train(network, data, { ...options, init: 'sparse' }),
+      new RegExp(`init was "${init}", not "sparse"`),
+    );
+    await t.rejects(train(network, data, { ...options, regulariser: 2 }), /regulariser was 0(.5)?, not 2/);
+    const resumed = await train(network, data, options);
+    const fresh = await train(network, data, { ...QUICK, ...given, init });
+    t.equal(resumed.resumedSteps, 33);
+    t.ok(Math.abs(resumed.log.at(-1).loss - fresh.log.at(-1).loss) < 0.01 * fresh.log.at(-1).loss);
+    t.has(await train(network, data, options), { resumedSteps: 60 }, 'and so is the one that this run wrote');
+  });
+}
 
 t.test('the command survives being killed, and writes the network and the log', async (t) => {
   const { wgverify, written } = workingFolder(t, { data: FILES });
@@ -141,6 +160,11 @@ t.test('bad input is refused with its cause', async (t) => {
     ['f4', { beta: [1] }, /beta must be left out unless the method is crown-ibp/],
     ['f4', { kappa: [2] }, /kappa must be one or two numbers from 0 to 1/],
     ['f4', { warmUp: 4, ramp: 7 }, /take 11 epochs, but there are only 10/],
+    ['f4', { init: 'zeros' }, /init must be one of sparse, uniform, ibp/],
+    ['net.onnx', { init: 'ibp' }, /init must be left out for an ONNX file/],
+    ['f4', { regulariser: -1 }, /regulariser must be a number from 0 to 100/],
+    ['f4', { regulariser: 1, method: 'pgd' }, /regulariser must be left out unless the method is ibp/],
+    ['f4', { attackSteps: 2 }, /attackSteps must be left out unless the method is pgd or mtl-ibp/],
     ['net.onnx', { activation: 'elu' }, /left out for an ONNX file/],
     ['f4', { clip: [0, 0.5] }, /sample 0: it holds .* outside the valid range/],
     ['f4', { limit: 1 }, /every label is 0/],
@@ -155,7 +179,7 @@ t.test('bad input is refused with its cause', async (t) => {
 
 t.test('the schedules', async (t) => {
   const recipe = recipeOf({ method: 'crown-ibp', eps: 0.4, epochs: 10, warmUp: 1, ramp: 4, kappa: [1, 0.5] }, false);
-  t.same(scheduleAt(recipe, 1), { eps: 0, kappa: 1, beta: 1, leak: 0, learningRate: 0.002 });
+  t.same(scheduleAt(recipe, 1), { eps: 0, kappa: 1, beta: 1, leak: 0, regulariser: 0, learningRate: 0.002 });
   t.has(scheduleAt(recipe, 5), { eps: 0.4, kappa: 0.5, beta: 0, learningRate: 0.002 });
   t.same(
     [7, 7.1, 9].map((epochs) => scheduleAt(recipe, epochs).learningRate.toFixed(6)),
@@ -167,6 +191,9 @@ t.test('the schedules', async (t) => {
     'the radius grows without a jump',
   );
   t.equal(scheduleAt({ ...recipe, ramp: 0 }, 1.01).eps, 0.4);
+  const regularised = { ...recipe, regulariser: 0.5 };
+  t.has(scheduleAt(regularised, 1), { eps: 0.4 / 1024, regulariser: 0.5 });
+  t.has(scheduleAt(regularised, 5), { eps: 0.4, regulariser: 0 });
 });
 
 t.test('augmentation shifts all channels alike, by up to 4, and mirrors', async (t) => {
