@@ -38,8 +38,8 @@ const BATCHES_PER_WORKER = 3;
 const WORKER_CODE_MIB = 16;
 
 /**
- * Runs jobs in batches, on this thread during `work` and on worker threads. If a worker fails or dies, its jobs stay
- * undone and `work` throws from then on.
+ * Runs jobs in batches, on this thread during `work` and on worker threads. If any of them fails or dies, its jobs
+ * stay undone and `work` throws from then on.
  */
 export class JobPool {
   private readonly queue: Queued[] = [];
@@ -68,11 +68,9 @@ export class JobPool {
     const batch = this.take();
     if (this.queue.length > 0) this.startWorkers(Math.floor(this.workedMs / MS_PER_WORKER));
     this.supply();
+    this.throwIfStopped();
     if (batch.length > 0) {
-      const start = performance.now();
-      this.deriver.enter(batch[0].context);
-      const outcomes = batch.map((job) => this.deriver.attempt(job));
-      this.finish(batch, { outcomes, milliseconds: performance.now() - start });
+      this.runHere(batch);
     } else if (this.workers.some(({ batches }) => batches.some(({ length }) => length > 0))) {
       await new Promise<void>((resolve) => (this.wake = resolve));
     }
@@ -112,6 +110,17 @@ export class JobPool {
   async close(): Promise<void> {
     this.failure ??= new Error('the pool is closed');
     await Promise.all(this.workers.map(({ worker }) => worker.terminate()));
+  }
+
+  private runHere(batch: readonly Queued[]): void {
+    const start = performance.now();
+    try {
+      this.deriver.enter(batch[0].context);
+      const outcomes = batch.map((job) => this.deriver.attempt(job));
+      this.finish(batch, { outcomes, milliseconds: performance.now() - start });
+    } catch (error) {
+      throw (this.failure ??= error as Error);
+    }
   }
 
   private fail(what: string): void {

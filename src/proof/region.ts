@@ -11,7 +11,7 @@ import type { FreezeStep, TightenStep, ZonotopeStep } from './steps.js';
 import { LANES } from './zonotope.js';
 
 /** A condensed network may have at most this part of the whole one's weights, and at most so many. */
-const CONDENSED_WEIGHTS = { fraction: 1 / 4, most: 2 ** 23 } as const;
+const CONDENSED_WEIGHTS = { fraction: 1 / 4, most: 2 ** 22 } as const;
 const NONE_FROZEN = { neurons: new Int32Array(0), slopes: new Float32Array(0) };
 
 /** What is known on a whole box. A step that adds to it is cut into jobs, and later steps wait for all of those. */

@@ -16,6 +16,7 @@ const RUNS = {
   'run.js --device cpu --seconds 0.2':
     /dense:.*\| \d+\.\d \|[^]*random Deep \| FSB, 20 iterations \| \d[^]*digit-holds \| unsat/,
   'judge.js models --proofs --against .': /example-holds \| unsat .*proof checked[^]*\| models \| 2 \| 2 \| 2 \| 0 \|/,
+  'check.js --match example': /example-holds \| \d\.\d+ \| \d+ \| \d\.\d+ \| \d\.\d+ \|/,
   'allowance.js --repeats 1': /digit-holds[^]*The allowance adds -?\d/,
   'endurance.js --seconds 5': /random Base[^]*\| \d+ \| \d+ \| \d+ \| \d+ \|/,
   [`methods.js --one ${JSON.stringify({ instance: base, label: 'crown' })}`]: /^{"width":\d.*"milliseconds":\d/,

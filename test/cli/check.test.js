@@ -17,7 +17,7 @@ t.test('a proof that verify wrote has status 0', async (t) => {
   const written = join(t.testdir(), 'new.proof');
   const verified = wgverify('verify', network, property, '--device', 'cpu', '--threads', '1', '--proof', written);
   t.match(verified, { status: 0, stdout: /^unsat\n/ });
-  t.match(wgverify('check', network, property, written), { status: 0, stdout: /^valid\n\d+ leaves/ });
+  t.match(wgverify('check', network, property, written, '--threads', '2'), { status: 0, stdout: /^valid\n\d+ leaves/ });
 });
 
 t.test('a proof that does not hold has status 1', async (t) => {
@@ -31,6 +31,7 @@ t.test('bad input has status 2 and no verdict', async (t) => {
   const cases = [
     [[network, property, join(t.testdir(), 'absent.proof')], /absent\.proof: no such file/],
     [[network, property, property], /not a proof/],
+    [[network, property, proof, '--threads', '0'], /threads must be a whole number/],
     [[network, property], /missing required argument/],
   ];
   for (const [args, stderr] of cases) t.match(wgverify('check', ...args), { status: 2, stdout: /^$/, stderr });

@@ -230,6 +230,14 @@ t.test('a damaged file is never valid', async (t) => {
   await t.rejects(check(onnx, property, file, { signal: AbortSignal.abort(new Error('enough')) }), /enough/);
 });
 
+t.test('a wrong leaf is reported before damage that follows it', async (t) => {
+  const { steps } = proofs.relu;
+  const [index] = placesOf(steps, 'refute');
+  const wrong = gzipSync(await plainProof(onnx, changed(steps, index, { weights: new Float64Array(0) })));
+  const damaged = Buffer.concat([wrong, wrong.subarray(0, 12)]);
+  t.match(await check(onnx, property, damaged), { valid: false, reason: /not refuted/, leaves: 0 });
+});
+
 t.test('leaves that a linear program closed are accepted', async (t) => {
   const device = new CpuDevice({ threads: 1 });
   t.teardown(() => device.destroy());
