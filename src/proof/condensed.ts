@@ -14,7 +14,7 @@ export interface Selection {
   readonly kept: Int32Array;
 }
 
-/** A neuron is within `error` of `offset` + `weights` · (the inputs, the frozen ReLUs' inputs, the kept ones' outputs). */
+/** A neuron is within `error` of `offset` + `weights` · (the inputs, the further inputs, the kept ReLUs' outputs). */
 export interface Row {
   readonly weights: Float64Array;
   readonly offset: number;
@@ -43,8 +43,8 @@ export function rowNeurons({ layers, starts, last }: LayeredNetwork, { kept }: S
 }
 
 /**
- * One backward pass, with nu = 0 at the kept ReLUs. Of its terms lambda × output − nu × z, a stable neuron's is 0, a kept
- * one's is lambda × output, and a frozen one's is lambda × (output − slope × z), but for a rounding that `error` covers.
+ * One backward pass, with nu = 0 at the kept ReLUs. Of its terms lambda × output − nu × z, a stable neuron's is 0 and
+ * a kept one's is lambda × output. A frozen one's is lambda × (output − slope × z), to a rounding that `error` covers.
  */
 export function rowOf(f64: F64Bounds, root: NeuronBounds, { frozen, kept }: Selection, neuron: number): Row {
   const duals = dualsOf(root.lower.length, kept, { coefficients: new Float32Array(kept.length) });

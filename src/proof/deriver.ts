@@ -9,7 +9,7 @@ import { F64Bounds, minimumOf, type Duals, type NeuronBounds } from './f64-bound
 import type { ClipStep, FreezeStep, RefuteStep, TightenStep, ZonotopeStep } from './steps.js';
 import { F64Zonotope } from './zonotope.js';
 
-/** What many jobs share. Neither it nor its fields are ever changed, so a thread is sent only the fields that are new. */
+/** What many jobs share. Neither it nor its fields ever change, so a thread is sent only the fields that are new. */
 export interface Context {
   /** Its last layer is the region's constraints. */
   readonly network: LayeredNetwork;
@@ -63,7 +63,7 @@ export class Deriver {
     const old = this.context as Context | undefined;
     const { network, root, basis, frozen, condensation } = (this.context = context);
     if (network !== old?.network) {
-      this.f64 = new F64Bounds(network);
+      this.f64 = new F64Bounds(network, this.f64);
       [this.adaptive, this.scratchDuals] = [0, 1].map(() => dualsOf(root.lower.length, basis, {}));
       this.zonotopes = undefined;
     }

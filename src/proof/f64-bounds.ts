@@ -12,8 +12,8 @@ export interface NeuronBounds {
    */
   readonly gross?: Float64Array;
   /**
-   * Upper bounds that hold here, by which dead ReLUs are left out. They are read once for as long as calls give the same
-   * array, so it must never be reused for another subdomain. Without them, `upper` is read in each pass.
+   * Upper bounds that hold here, by which dead ReLUs are left out. They are read once for as long as calls give the
+   * same array, so it must never be refilled for another subdomain. Without them, `upper` is read in each pass.
    */
   readonly lasting?: Float64Array;
 }
@@ -78,11 +78,16 @@ export class F64Bounds {
   private readonly outputs: Intervals;
   private readonly rowSums: Intervals;
 
-  constructor(readonly network: LayeredNetwork) {
+  /** It takes over from `earlier`, which must not be used again, the blocks of the first layers that both have. */
+  constructor(
+    readonly network: LayeredNetwork,
+    earlier?: F64Bounds,
+  ) {
     const { neurons, layers } = network;
     this.lambdas = new Float64Array(neurons);
     this.relaxations = new Relaxations(network);
-    this.blocks = layers.map(() => undefined);
+    const firstNew = layers.findIndex((layer, index) => layer !== earlier?.network.layers[index]);
+    this.blocks = layers.map((_, index) => (index < firstNew ? earlier?.blocks[index] : undefined));
     this.liveIn = layers.map(() => undefined);
     this.nu = { rows: new Int32Array(neurons), nus: new Float64Array(neurons), count: 0 };
     [this.outputs, this.rowSums] = [intervalsFor(neurons), intervalsFor(neurons)];
@@ -169,8 +174,8 @@ export class F64Bounds {
     let least = 0, size = 0, factors = 0;
     for (let row = 0, neuron = start; row < units; row++, neuron++) {
       const lambda = lambdas[neuron];
+      if (lambda === 0 && multipliers[neuron] === 0 && (coefficients === undefined || !coefficients[neuron])) continue;
       const given = coefficients ? coefficients[neuron] : NaN;
-      if (lambda === 0 && multipliers[neuron] === 0 && !given) continue;
       const low = lower[neuron];
       const high = upper[neuron];
       if (low >= 0 && multipliers[neuron] === 0 && Number.isNaN(given)) {

@@ -28,8 +28,11 @@ interface Thread {
   context?: Context;
 }
 
-/** A worker is started for each so much work done, so that a small proof needs none. */
-const MS_PER_WORKER = 100;
+/**
+ * The work on one region's network after which the first worker is started, each further one is, and those that are
+ * there get its jobs. A worker has to be sent the network and to lay it out, which a small proof would not repay.
+ */
+const PATIENCE_MS = { first: 300, further: 50, share: 30 };
 /** Long enough to make messages cheap, and short enough for this thread to keep the workers supplied. */
 const BATCH_MS = 4;
 /** A worker has further batches to go on with while this thread is busy. */
@@ -46,7 +49,7 @@ export class JobPool {
   private readonly deriver = new Deriver();
   private readonly workers: Thread[] = [];
   private failure?: Error;
-  private workedMs = 0;
+  private worked: { readonly network?: Context['network']; milliseconds: number } = { milliseconds: 0 };
   /** As many jobs as took BATCH_MS lately, in that context. */
   private pace: { readonly context?: Context; readonly jobs: number } = { jobs: 1 };
   private wake = (): void => undefined;
@@ -55,6 +58,7 @@ export class JobPool {
   constructor(
     readonly threads: number,
     private readonly signal?: AbortSignal,
+    private readonly patience = PATIENCE_MS,
   ) {}
 
   /** Rejects with `InvalidProof` if the job finds a fault. */
@@ -66,7 +70,8 @@ export class JobPool {
   async work(): Promise<void> {
     this.throwIfStopped();
     const batch = this.take();
-    if (this.queue.length > 0) this.startWorkers(Math.floor(this.workedMs / MS_PER_WORKER));
+    const { first, further } = this.patience;
+    if (this.queue.length > 0) this.startWorkers(Math.ceil((this.workedOnNext() - first) / further));
     this.supply();
     this.throwIfStopped();
     if (batch.length > 0) {
@@ -128,6 +133,11 @@ export class JobPool {
     this.wake();
   }
 
+  /** The milliseconds spent on the network of the next job. */
+  private workedOnNext(): number {
+    return this.queue[0].context.network === this.worked.network ? this.worked.milliseconds : 0;
+  }
+
   /** The oldest jobs, all of one context. The last few are shared out evenly. */
   private take(): Queued[] {
     const { queue, pace } = this;
@@ -144,6 +154,7 @@ export class JobPool {
         const { batches, worker, context: old } = thread;
         if (this.failure || batches.length !== depth || batches[0]?.length === 0 || this.queue.length <= depth)
           continue;
+        if (this.workedOnNext() < this.patience.share) return;
         const batch = this.take();
         const { context } = batch[0];
         const changes = Object.entries(context).filter(([name, value]) => value !== old?.[name as keyof Context]);
@@ -161,7 +172,9 @@ export class JobPool {
 
   private finish(batch: readonly Queued[], { outcomes, milliseconds }: Reply): void {
     if (batch.length === 0) return;
-    this.workedMs += milliseconds;
+    const { network } = batch[0].context;
+    if (network !== this.worked.network) this.worked = { network, milliseconds: 0 };
+    this.worked.milliseconds += milliseconds;
     const jobs = Math.ceil(batch.length * Math.min(BATCH_MS / milliseconds, 8));
     this.pace = { context: batch[0].context, jobs };
     outcomes.forEach((outcome, index) => {

@@ -53,6 +53,7 @@ export class Region {
     for (const { layer, claims } of claimsByLayer(this.context.network, step)) {
       const [enclosed] = await this.runAll('enclose', [layer]);
       this.change({ root: enclosed });
+      if (claims.length === 0) continue;
       const known = claims.filter((claim) => isKnown(claim, enclosed));
       const open = claims.filter((claim) => !isKnown(claim, enclosed));
       const bounds = [...known.map(({ lower, upper }) => [lower, upper]), ...(await this.runAll('claim', open))];
@@ -80,14 +81,13 @@ export class Region {
   /** Asked for each leaf on the root's bounds. It is so once the leaves have cost as many passes as the rows would. */
   isWorthCondensing(): boolean {
     const { network, root, frozen } = this.context;
-    if (network.hasNonlinearities) return false;
+    const leaves = this.leaves++;
+    const constraints = network.layers[network.last].size;
+    if (leaves < constraints || network.hasNonlinearities) return false;
     const selection = (this.selection ??= selectionOf(network, root, frozen));
-    const rows = selection.kept.length + network.layers[network.last].size;
+    const rows = selection.kept.length + constraints;
     const weights = rows * (network.inputs + selection.frozen.length + selection.kept.length / 2);
-    return (
-      this.leaves++ === rows &&
-      weights <= Math.min(CONDENSED_WEIGHTS.fraction * network.weights, CONDENSED_WEIGHTS.most)
-    );
+    return leaves === rows && weights <= Math.min(CONDENSED_WEIGHTS.fraction * network.weights, CONDENSED_WEIGHTS.most);
   }
 
   async condense(): Promise<void> {

@@ -24,7 +24,7 @@ async function load(version, name) {
 const [input, relu, nonlinear] = [await load(1, 'input'), await load(1, 'relu'), await load(2, 'unit')];
 
 async function started(t, threads) {
-  const pool = new JobPool(threads);
+  const pool = new JobPool(threads, undefined, { first: 0, further: 1, share: 0 });
   t.teardown(() => pool.close());
   const workers = pool.startWorkers(Infinity);
   await Promise.all(workers.map((worker) => once(worker, 'message')));
