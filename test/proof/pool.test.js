@@ -111,7 +111,7 @@ t.test('of several faults the earliest is reported, on any number of threads', a
 
 t.test('a worker that dies or fails ends the check with an error', async (t) => {
   const harms = {
-    'dies with jobs in hand': [(worker) => worker.once('message', () => worker.terminate()), /worker thread died/],
+    'dies with jobs in hand': [(worker) => (worker.postMessage = () => worker.terminate()), /worker thread died/],
     'dies while idle': [(worker) => worker.terminate(), /worker thread died/],
     throws: [(worker) => worker.postMessage({ changes: {}, jobs: [{ name: 'refute' }] }), /worker thread failed/],
     'answers out of turn': [(worker) => worker.postMessage({ changes: {}, jobs: [] }), /out of turn/],
