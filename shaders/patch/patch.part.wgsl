@@ -25,15 +25,19 @@ struct Span {
   end: u32,
 }
 
-fn span_of(block: u32, item: u32) -> Span {
+fn span_at(block: u32, place: u32, tile: u32) -> Span {
   let own = patches[block * params.layers + params.layer];
-  let place = item / params.tiles;
   let width = own.right - own.left;
   if (place >= (width * (own.bottom - own.top))) { return Span(0u, 0u, 0u); }
   let down = place / width;
   let position = (own.top + down) * params.width + own.left + place - down * width;
-  let first = live[position] + (item - place * params.tiles) * TILE_ROWS;
+  let first = live[position] + tile * TILE_ROWS;
   return Span(position, first, min(first + TILE_ROWS, live[position + 1u]));
+}
+
+fn span_of(block: u32, item: u32) -> Span {
+  let place = item / params.tiles;
+  return span_at(block, place, item - place * params.tiles);
 }
 
 // `place` is y * 2^16 + x.

@@ -119,7 +119,7 @@ async function boundInPatches(
     const bounded = unbounded(network, roundOutward(box), CAP);
     const zonotope = new Zonotope(scheduler, bounded, inputShape);
     try {
-      await zonotope.propagate(cheapestFirst(), network.last);
+      await zonotope.propagate(cheapestFirst(network), network.last);
     } catch (error) {
       if (error instanceof Unpatchable) return false;
       throw error;

@@ -49,7 +49,7 @@ export class LargeSearch {
         isAttacked = true;
         await this.attackWhole(task, whole);
       };
-      const disjuncts = await large.bound(cheapestFirst(), task.disjuncts, onLayer).catch(unlessOutOfReach);
+      const disjuncts = await large.bound(cheapestFirst(whole.network), task.disjuncts, onLayer).catch(unlessOutOfReach);
       if (!disjuncts) return await solveOn(whole, task.disjuncts);
       if (disjuncts.length === 0) return;
       const rows = rowsOf(disjuncts);

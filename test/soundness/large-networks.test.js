@@ -72,6 +72,6 @@ t.test('a dead ReLU beyond the cap gets no false bound', async (t) => {
   const box = { lower: Float32Array.of(300), upper: Float32Array.of(400) };
   const whole = unbounded(lower(await readOnnx(onnx)), box, CAP);
   const zonotope = new Zonotope(new Scheduler(cpu), whole, [1, 1]);
-  await t.rejects(zonotope.propagate(cheapestFirst(), whole.network.last), /beyond the limit/);
+  await t.rejects(zonotope.propagate(cheapestFirst(whole.network), whole.network.last), /beyond the limit/);
   zonotope.dispose();
 });

@@ -19,6 +19,9 @@ export interface Columns {
   readonly slopes: Float32Array;
 }
 
+/** An f32 that is at least a radius, whatever f64 has lost in computing that. */
+const above = (radius: number): number => roundUp(radius * (1 + RELATIVE_ERROR));
+
 /** A device may flush a smaller slope to 0. */
 export const storedSlope = (slope: number): number => (slope > 2 ** -60 ? Math.min(slope, 1) : 0);
 
@@ -31,28 +34,29 @@ export const storedSlope = (slope: number): number => (slope > 2 ** -60 ? Math.m
 export class CentredForm {
   readonly network: LayeredNetwork;
   readonly centre: Float64Array;
-  readonly radius: Float64Array;
-  readonly error: Float64Array;
-  /** |W| outputRadius. */
-  readonly spread: Float64Array;
-  readonly slope: Float32Array;
-  readonly gap: Float64Array;
   readonly outputCentre: Float64Array;
-  readonly outputRadius: Float64Array;
+  readonly slope: Float32Array;
+  // The rest are rounded up.
+  readonly radius: Float32Array;
+  readonly error: Float32Array;
+  /** |W| outputRadius. */
+  readonly spread: Float32Array;
+  readonly gap: Float32Array;
+  readonly outputRadius: Float32Array;
 
   /** The bounds in `bounded` are replaced as the layers are finished. */
   constructor(readonly bounded: BoundedNetwork) {
     const { network, lower, upper } = bounded;
     this.network = network;
-    [this.centre, this.radius, this.error, this.spread, this.gap, this.outputCentre, this.outputRadius] = Array.from(
-      { length: 7 },
-      () => new Float64Array(network.neurons),
+    [this.centre, this.outputCentre] = [0, 1].map(() => new Float64Array(network.neurons));
+    [this.slope, this.radius, this.error, this.spread, this.gap, this.outputRadius] = Array.from(
+      { length: 6 },
+      () => new Float32Array(network.neurons),
     );
-    this.slope = new Float32Array(network.neurons);
     for (let input = 0; input < network.inputs; input++) {
       const centre = lower[input] / 2 + upper[input] / 2;
       this.outputCentre[input] = centre;
-      this.outputRadius[input] = Math.max(upper[input] - centre, centre - lower[input]) * (1 + RELATIVE_ERROR);
+      this.outputRadius[input] = above(Math.max(upper[input] - centre, centre - lower[input]));
     }
   }
 
@@ -67,15 +71,18 @@ export class CentredForm {
     for (let row = 0, neuron = network.starts[layer]; row < size; row++, neuron++) {
       const magnitude = Math.abs(bias[row]) + sums.magnitudes[row] + sums.spreads[row];
       this.centre[neuron] = bias[row] + sums.centres[row];
-      this.spread[neuron] = sums.spreads[row] * (1 + relative);
-      this.error[neuron] = (biasError[row] + magnitude * relative) * (1 + relative) + sums.isFed[row] * UNDERFLOW;
-      this.radius[neuron] = (this.spread[neuron] + this.error[neuron]) * (1 + RELATIVE_ERROR);
+      this.spread[neuron] = above(sums.spreads[row] * (1 + relative));
+      this.error[neuron] = above((biasError[row] + magnitude * relative) * (1 + relative) + sums.isFed[row] * UNDERFLOW);
+      this.radius[neuron] = above(this.spread[neuron] + this.error[neuron]);
     }
   }
 
-  /** Takes in what a pass found. `gatherError` is the pass's own for the target's layer. */
-  narrow(neuron: number, radius: number, gatherError: number): void {
-    this.radius[neuron] = Math.min(this.radius[neuron], this.withOwnErrors(neuron, radius, gatherError));
+  /** Takes in what a pass found, and tells whether it was an improvement. `gatherError` is for the target's layer. */
+  narrow(neuron: number, radius: number, gatherError: number): boolean {
+    const found = above(this.withOwnErrors(neuron, radius, gatherError));
+    if (!(found < this.radius[neuron])) return false;
+    this.radius[neuron] = found;
+    return true;
   }
 
   withOwnErrors(neuron: number, radius: number, gatherError: number): number {
@@ -89,7 +96,8 @@ export class CentredForm {
     const { size, nonlinearity } = network.layers[layer];
     // A nonlinearity ends the zonotope, which only bounds its arguments.
     const units = nonlinearity ? 0 : network.layers[layer].units;
-    const live: number[] = [];
+    const live = new Int32Array(size);
+    let count = 0;
     for (let row = 0, neuron = network.starts[layer]; row < size; row++, neuron++) {
       if (layer > 0) {
         const reach = radius[neuron] + Math.abs(centre[neuron]) * 2 ** -50;
@@ -103,12 +111,12 @@ export class CentredForm {
         // relu(z) − slope z lies between 0 and its larger value at the two ends.
         const height = row < units && low < 0 ? Math.max(-slope[neuron] * low, (1 - slope[neuron]) * high) : 0;
         outputCentre[neuron] = slope[neuron] * centre[neuron] + height / 2;
-        gap[neuron] = height > 0 ? height / 2 + (high - low) * RELATIVE_ERROR : 0;
-        outputRadius[neuron] = (slope[neuron] * radius[neuron] + gap[neuron]) * (1 + RELATIVE_ERROR);
+        gap[neuron] = height > 0 ? above(height / 2 + (high - low) * RELATIVE_ERROR) : 0;
+        outputRadius[neuron] = above(slope[neuron] * radius[neuron] + gap[neuron]);
       }
-      if (outputRadius[neuron] > 0) live.push(row);
+      if (outputRadius[neuron] > 0) live[count++] = row;
     }
-    return Int32Array.from(live);
+    return live.subarray(0, count);
   }
 
   /** The ReLUs that have a gap, among the finished layers. */
@@ -144,7 +152,7 @@ export class CentredForm {
       floats[at] = slope;
       floats[at + 1] = roundUp(gap + slope * this.error[neuron] + rounding);
       floats[at + 2] = roundUp(slope * this.spread[neuron]);
-      floats[at + 3] = column === NO_COLUMN ? roundUp(this.outputRadius[neuron]) : 0;
+      floats[at + 3] = column === NO_COLUMN ? this.outputRadius[neuron] : 0;
       words[at + 4] = column;
     });
     return floats;

@@ -4,6 +4,7 @@ import { DenseMap, indexRange, withoutZeros } from '../../model/graph/linear-map
 import { LayeredNetwork, type Layer } from '../../model/lowering/layers.js';
 import { isFixed, straddlesZero, type BoundedNetwork } from '../specialise.js';
 import { NO_COLUMN, RELATIVE_ERROR, storedSlope, type Columns } from './centred-form.js';
+import { TO_THE_INPUT } from './patch-pass.js';
 import type { Zonotope } from './zonotope.js';
 
 export interface Condensation {
@@ -53,7 +54,7 @@ export async function condense(
     const relaxations = weights.layers
       .slice(0, top)
       .map(({ index, live }): DeviceBuffer => workspace.buffer(form.relaxations(index, live.rows, columns)));
-    const plan = { relaxations, floor: 0, columns: free.length + unstable.length };
+    const plan = { ...TO_THE_INPUT, relaxations, columns: free.length + unstable.length };
     for (let layer = 0; layer <= top; layer++) {
       const size = kept[layer].length;
       const [bias, biasError] = [new Float64Array(size), new Float64Array(size)];

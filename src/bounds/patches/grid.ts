@@ -11,6 +11,9 @@ export interface Grid {
   readonly positions?: Int32Array;
 }
 
+/** As in shaders/patch/patch.part.wgsl. */
+export const TILE_ROWS = 4;
+
 const POINT: Grid = { height: 1, width: 1 };
 /** A position's coordinates are packed into 16 bits each. */
 const MAX_SIDE = 2 ** 16 - 1;
@@ -22,15 +25,15 @@ export const positionOf = (grid: Grid, row: number): number =>
 export const placeOf = ({ width }: Grid, position: number): number =>
   Math.floor(position / width) * 2 ** 16 + (position % width);
 
-/** A map's two spatial axes, if it is a plain convolution or the transpose of one. */
+/** A map's two spatial axes, if it is a convolution of one image with at most two, or the transpose of one. */
 export function planeOf(map: LinearMap): readonly ConvolutionAxis[] | undefined {
   if (!(map instanceof ConvolutionMap)) return undefined;
-  const { batch, groups, axes } = map.geometry;
+  const { batch, axes } = map.geometry;
   const fits = axes.length <= 2 && axes.every(({ input, output }) => Math.max(input, output) <= MAX_SIDE);
-  return batch === 1 && groups === 1 && fits ? [UNIT_AXIS, UNIT_AXIS, ...axes].slice(-2) : undefined;
+  return batch === 1 && fits ? [UNIT_AXIS, UNIT_AXIS, ...axes].slice(-2) : undefined;
 }
 
-/** The grid of a plain convolution's rows or columns. */
+/** The grid of such a convolution's rows or columns. */
 export function gridOf(map: LinearMap, side: 'rows' | 'columns'): Grid | undefined {
   const plane = planeOf(map);
   if (!plane) return undefined;
@@ -76,7 +79,7 @@ function following(map: LinearMap, source: Grid): Grid {
   return { height: source.height, width: source.width, positions };
 }
 
-/** Some of a layer's neurons, ordered by position: the table `live` of shaders/patch/patch.part.wgsl. */
+/** Some of a layer's neurons, by position and then channel: the table `live` of shaders/patch/patch.part.wgsl. */
 export class LiveNeurons {
   readonly rows: Int32Array;
   readonly table: Uint32Array;
@@ -85,8 +88,10 @@ export class LiveNeurons {
 
   constructor(
     readonly grid: Grid,
-    given: ArrayLike<number>,
+    unsorted: ArrayLike<number>,
   ) {
+    const given = Int32Array.from(unsorted);
+    if (given.some((row, at) => row < given[at - 1])) given.sort();
     const area = areaOf(grid);
     const table = new Uint32Array(area + 1 + given.length);
     for (let at = 0; at < given.length; at++) table[positionOf(grid, given[at]) + 1]++;
@@ -106,5 +111,21 @@ export class LiveNeurons {
 
   countAt(position: number): number {
     return this.table[position + 1] - this.table[position];
+  }
+
+  /** How many tiles each position is given. */
+  get tiles(): number {
+    return Math.ceil(this.most / TILE_ROWS);
+  }
+
+  channelOf(index: number): number {
+    return this.table[areaOf(this.grid) + 1 + index];
+  }
+
+  /** Whether each position has all of so many channels or none. */
+  isFull(channels: number): boolean {
+    for (let position = 0; position < areaOf(this.grid); position++)
+      if (this.countAt(position) % channels !== 0) return false;
+    return true;
   }
 }

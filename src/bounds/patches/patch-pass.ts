@@ -4,12 +4,11 @@ import type { Scheduler } from '../../../runtime/scheduler.js';
 import { kernel } from '../../device/kernels/library.js';
 import { groupsFor, LANES, laneStart, QUADS, ROW_BYTES } from '../../device/layout/buffers.js';
 import { errorFactor } from '../../device/layout/rounding.js';
-import { areaOf, positionOf } from './grid.js';
-import type { PatchLayer, PatchNetwork } from './patch-network.js';
+import { areaOf, positionOf, TILE_ROWS } from './grid.js';
+import { layerArguments, recordProducts, type PatchLayer, type PatchNetwork } from './patch-network.js';
 import { PATCH_WORDS } from './reach.js';
 
 /** As in shaders/patch. */
-const TILE_ROWS = 4;
 const CHUNK = 64;
 const SATURATED = 2 ** 79;
 /** More than flushing and the weights that are too small to store can cost, for each connection and each neuron. */
@@ -17,11 +16,17 @@ const FLUSH_PAD = 2 ** -63;
 /** Beside a sum's own: storing a weight, and the product. */
 const EXTRA_ROUNDINGS = 2;
 
-export interface PassPlan {
+/** Where a back-substitution ends: at the input, at the layers up to `floor`, and at those with ReLUs up to `reluFloor`. */
+export interface Boxing {
+  readonly floor: number;
+  readonly reluFloor: number;
+}
+
+export const TO_THE_INPUT: Boxing = { floor: 0, reluFloor: 0 };
+
+export interface PassPlan extends Boxing {
   /** By layer: `Relaxation` of shaders/patch/relax.wgsl for each live neuron. */
   readonly relaxations: readonly DeviceBuffer[];
-  /** This layer and those before it are boxed. */
-  readonly floor: number;
   /** How many neurons have a column. */
   readonly columns: number;
 }
@@ -127,8 +132,14 @@ export class PatchPass {
     }
   }
 
+  private isBoxed(index: number): boolean {
+    const { floor, reluFloor } = this.plan;
+    const hasRelus = this.weights.network.layers[index].units > 0;
+    return index < this.top.index && (index <= floor || (hasRelus && index <= reluFloor));
+  }
+
   private termsOf({ index, terms }: PatchLayer): PatchLayer['terms'] {
-    return index > this.plan.floor ? terms : [];
+    return this.isBoxed(index) ? [] : terms;
   }
 
   /** Also sizes each layer's dispatches, for the largest of its patches. */
@@ -149,7 +160,7 @@ export class PatchPass {
       for (const layer of this.visited) {
         const at = base + PATCH_WORDS * layer.index;
         const area = (patches[at + 2] - patches[at]) * (patches[at + 3] - patches[at + 1]);
-        this.items[layer.index] = Math.max(this.items[layer.index] ?? 0, area * tilesOf(layer));
+        this.items[layer.index] = Math.max(this.items[layer.index] ?? 0, area * layer.live.tiles);
         this.work +=
           (LANES * area * layer.live.rows.length * (this.entries[layer.index] ?? 0)) / areaOf(layer.live.grid);
         for (const { source, transpose } of this.termsOf(layer))
@@ -192,36 +203,19 @@ export class PatchPass {
       column_count: plan.columns,
     };
     const stages = visited.map((layer) => {
-      const { index, live } = layer;
-      const own = {
-        ...common,
-        items: this.items[index],
-        tiles: tilesOf(layer),
-        layer: index,
-        width: live.grid.width,
-        live: layer.table,
-        first_row: firstRows[index],
-        first_channel: areaOf(live.grid) + 1,
-      };
+      const { index } = layer;
+      const own = { ...common, ...layerArguments({ layer, firstRow: firstRows[index] }), items: this.items[index] };
       if (own.items === 0) return [];
       if (layer === top) return [workspace.record(kernel('patch/seed'), own)];
       const readers = visited.flatMap((reader) =>
-        this.termsOf(reader).flatMap(({ source, transpose }) => (source === index ? [{ reader, transpose }] : [])),
+        this.termsOf(reader).flatMap(({ source, transpose }) =>
+          source === index ? [{ layer: reader, firstRow: firstRows[reader.index], transpose }] : [],
+        ),
       );
-      const gathers = readers.map(({ reader, transpose }, at) =>
-        workspace.record(kernel(transpose.kernel), {
-          ...own,
-          ...transpose.settings,
-          reader_live: reader.table,
-          reader_layer: reader.index,
-          reader_first_row: firstRows[reader.index],
-          reader_first_channel: areaOf(reader.live.grid) + 1,
-          adds: Number(at > 0),
-        }),
-      );
+      const gathers = recordProducts(workspace, own, readers);
       const relax = {
         relaxations: plan.relaxations[index],
-        is_boxed: Number(index <= plan.floor),
+        is_boxed: Number(this.isBoxed(index)),
         gather_error: this.gatherError(layer),
       };
       return [...gathers, workspace.record(kernel('patch/relax'), { ...own, ...relax })];
@@ -232,8 +226,6 @@ export class PatchPass {
     };
   }
 }
-
-const tilesOf = ({ live }: PatchLayer): number => Math.ceil(live.most / TILE_ROWS);
 
 /** The Z-order curve keeps a run of positions in a small rectangle. */
 function inZOrder({ live: { grid, table, rows } }: PatchLayer): Uint32Array {

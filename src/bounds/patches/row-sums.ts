@@ -1,6 +1,5 @@
-import { ConvolutionMap } from '../../model/graph/convolution-map.js';
 import type { LinearMap } from '../../model/graph/linear-map.js';
-import { areaOf, gridOf } from './grid.js';
+import { overRowSets, type RowSet } from '../../model/graph/row-sets.js';
 
 /** For each row of a layer, in f64: Σ w centre, Σ |w centre| and Σ |w| radius over what it reads. */
 export class RowSums {
@@ -15,60 +14,50 @@ export class RowSums {
     this.isFed = new Uint8Array(rows);
   }
 
-  add(map: LinearMap, centres: Float64Array, radii: Float64Array): void {
-    const [columns, weights] = [new Int32Array(map.widestRow), new Float64Array(map.widestRow)];
-    const [offsets, ownCentres, ownRadii] = [
-      new Int32Array(map.widestRow),
-      new Float64Array(map.widestRow),
-      new Float64Array(map.widestRow),
-    ];
-    const shared = sharedRows(map);
-    const [positions, channels] = [shared?.positions ?? map.rows, map.rows / (shared?.positions ?? map.rows)];
-    const values = shared?.weights ?? weights;
-    for (let position = 0; position < positions; position++) {
-      // The dead neurons are left out once for all the channels at a position.
-      let count = 0;
-      for (let entry = 0, all = (shared?.offsets ?? map).readRow(position, columns, weights, 0); entry < all; entry++) {
-        if (centres[columns[entry]] === 0 && radii[columns[entry]] === 0) continue;
-        offsets[count] = shared ? weights[entry] : entry;
-        ownCentres[count] = centres[columns[entry]];
-        ownRadii[count++] = radii[columns[entry]];
+  add(map: LinearMap, centres: Float64Array, radii: Float32Array): void {
+    const isLive = new Uint8Array(map.columns);
+    for (let column = 0; column < map.columns; column++)
+      if (centres[column] !== 0 || radii[column] !== 0) isLive[column] = 1;
+    // The centre and the radius of each entry in turn.
+    const operands = new Float64Array(2 * map.widestRow);
+    overRowSets(map, isLive, (set) => {
+      for (let entry = 0; entry < set.entries; entry++) {
+        operands[2 * entry] = centres[set.columns[entry]];
+        operands[2 * entry + 1] = radii[set.columns[entry]];
       }
-      for (let channel = 0, row = position; count > 0 && channel < channels; channel++, row += positions) {
-        const first = channel * (shared?.step ?? 0);
-        let [centre, magnitude, spread] = [0, 0, 0];
-        for (let entry = 0; entry < count; entry++) {
-          const weight = values[first + offsets[entry]];
-          const term = weight * ownCentres[entry];
-          centre += term;
-          magnitude += Math.abs(term);
-          spread += Math.abs(weight) * ownRadii[entry];
-        }
-        this.centres[row] += centre;
-        this.magnitudes[row] += magnitude;
-        this.spreads[row] += spread;
-        this.isFed[row] = 1;
-      }
-    }
+      for (let row = 0; set.entries > 0 && row < set.rows; row += 2) this.addPair(set, row, operands);
+    });
   }
-}
 
-interface SharedRows {
-  readonly positions: number;
-  readonly weights: Float32Array | Float64Array;
-  /**
-   * Its rows are the first channel's, with each weight's index in its place. A later channel's are `step` further on.
-   */
-  readonly offsets: LinearMap;
-  readonly step: number;
-}
+  /** Two rows share each load of an operand, and their sums do not wait for each other. */
+  private addPair(set: RowSet, index: number, operands: Float64Array): void {
+    const { weights, offsets, entries } = set;
+    const hasSecond = index + 1 < set.rows;
+    const first = index * set.weightStep;
+    const second = hasSecond ? first + set.weightStep : first;
+    // prettier-ignore
+    let centreA = 0, magnitudeA = 0, spreadA = 0, centreB = 0, magnitudeB = 0, spreadB = 0;
+    for (let entry = 0; entry < entries; entry++) {
+      // prettier-ignore
+      const offset = offsets[entry], centre = operands[2 * entry], radius = operands[2 * entry + 1];
+      // prettier-ignore
+      const a = weights[first + offset], b = weights[second + offset];
+      centreA += a * centre;
+      magnitudeA += Math.abs(a * centre);
+      spreadA += Math.abs(a) * radius;
+      centreB += b * centre;
+      magnitudeB += Math.abs(b * centre);
+      spreadB += Math.abs(b) * radius;
+    }
+    const row = set.firstRow + index * set.rowStep;
+    this.addTo(row, centreA, magnitudeA, spreadA);
+    if (hasSecond) this.addTo(row + set.rowStep, centreB, magnitudeB, spreadB);
+  }
 
-function sharedRows(map: LinearMap): SharedRows | undefined {
-  const grid = gridOf(map, 'rows');
-  if (!grid) return undefined;
-  const { geometry, weights, isTransposed } = map as ConvolutionMap;
-  const filter = weights.length / geometry.outputChannels;
-  const indices = new Float64Array(isTransposed ? weights.length : filter).map((_, index) => index);
-  const offsets = new ConvolutionMap(geometry, indices, isTransposed);
-  return { positions: areaOf(grid), weights, offsets, step: isTransposed ? filter / geometry.inputChannels : filter };
+  private addTo(row: number, centre: number, magnitude: number, spread: number): void {
+    this.centres[row] += centre;
+    this.magnitudes[row] += magnitude;
+    this.spreads[row] += spread;
+    this.isFed[row] = 1;
+  }
 }

@@ -5,7 +5,7 @@ import { ROOT, type ProofSink } from '../../proof/steps.js';
 import { straddlesZero, type BoundedNetwork } from '../specialise.js';
 import { CentredForm } from './centred-form.js';
 import { PatchNetwork } from './patch-network.js';
-import { PatchPass, type OnTarget, type PassPlan } from './patch-pass.js';
+import { PatchPass, TO_THE_INPUT, type Boxing, type OnTarget, type PassPlan } from './patch-pass.js';
 
 /** Chooses the neurons to back-substitute. No choice can make a bound wrong. */
 export type Schedule = (zonotope: Zonotope, layer: number) => Promise<void>;
@@ -17,7 +17,12 @@ export type Schedule = (zonotope: Zonotope, layer: number) => Promise<void>;
 export class Zonotope {
   readonly form: CentredForm;
   readonly weights: PatchNetwork;
+  /** About how many multiply-adds its passes have taken. */
+  work = 0;
   private readonly relaxations: DeviceBuffer[] = [];
+  /** For the layer in hand: the boxings so far, and by row, the number from 1 of the one that gave its radius. */
+  private boxings: Boxing[] = [];
+  private givenBy = new Uint8Array(0);
 
   /** The bounds are written into `bounded`. Its neurons must have their original numbers if there is a proof. */
   constructor(
@@ -38,11 +43,11 @@ export class Zonotope {
     const { form, weights } = this;
     for (let layer = 0; layer <= last; layer++) {
       await this.scheduler.checkpoint();
+      const { size } = form.network.layers[layer];
+      [this.boxings, this.givenBy] = [[], new Uint8Array(size)];
       if (layer > 0) {
         form.enclose(layer);
-        await (layer < last
-          ? schedule(this, layer)
-          : this.refine(layer, [...indexRange(form.network.layers[layer].size)]));
+        await (layer < last ? schedule(this, layer) : this.refine(layer, indexRange(size)));
       }
       const { live } = weights.add(form.finish(layer));
       this.relaxations.push(weights.workspace.buffer(form.relaxations(layer, live.rows)));
@@ -51,26 +56,15 @@ export class Zonotope {
     }
   }
 
-  /**
-   * Narrows some radii of the layer in hand, by back-substitution as far as the layer `floor`. Returns its
-   * multiply-adds.
-   */
-  async refine(layer: number, rows: readonly number[], floor = 0): Promise<number> {
-    const { form, proof } = this;
+  /** Narrows some radii of the layer in hand by back-substitution. Returns its multiply-adds. */
+  async refine(layer: number, rows: ArrayLike<number>, boxing = TO_THE_INPUT): Promise<number> {
+    const { form, relaxations, boxings, givenBy } = this;
     const start = form.network.starts[layer];
-    const neurons: number[] = [];
-    const work = await this.pass(
-      layer,
-      rows,
-      { relaxations: this.relaxations, floor, columns: 0 },
-      (gatherError) => (row, radius) => {
-        form.narrow(start + row, radius, gatherError);
-        neurons.push(start + row);
-      },
-    );
-    if (layer < form.network.last && neurons.length > 0)
-      proof?.write({ kind: 'zonotope', layer, floor, neurons: Int32Array.from(neurons) });
-    return work;
+    const known = boxings.findIndex(({ floor, reluFloor }) => floor === boxing.floor && reluFloor === boxing.reluFloor);
+    const number = known < 0 ? boxings.push(boxing) : known + 1;
+    return this.pass(layer, rows, { ...boxing, relaxations, columns: 0 }, (gatherError) => (row, radius) => {
+      if (form.narrow(start + row, radius, gatherError)) givenBy[row] = number;
+    });
   }
 
   /** One pass from some rows of a layer whose sources are finished. */
@@ -85,6 +79,7 @@ export class Zonotope {
     try {
       const pass = new PatchPass(this.weights, this.weights.select(workspace, layer, rows), plan);
       await pass.run(this.scheduler, found(pass.gatherError()));
+      this.work += pass.work;
       return pass.work;
     } finally {
       workspace.dispose();
@@ -95,14 +90,21 @@ export class Zonotope {
     this.weights.dispose();
   }
 
-  /** The checker finds the stable neurons so by itself. It needs the others' bounds, to draw the same lines. */
+  /**
+   * The checker repeats each neuron's best pass, and so finds the stable ReLUs by itself. It needs the others' bounds,
+   * to draw the same lines.
+   */
   private claim(layer: number): void {
-    const { proof, bounded } = this;
+    const { proof, bounded, givenBy } = this;
     if (!proof) return;
-    const { starts, layers } = bounded.network;
-    const neurons = Int32Array.from({ length: layers[layer].units }, (_, row) => starts[layer] + row).filter(
-      (neuron) => !layers[layer].nonlinearity && straddlesZero(bounded, neuron),
-    );
+    const { size, units, nonlinearity } = bounded.network.layers[layer];
+    const start = bounded.network.starts[layer];
+    const all = indexRange(size).map((row) => start + row);
+    this.boxings.forEach((boxing, at) => {
+      const neurons = all.filter((_, row) => givenBy[row] === at + 1);
+      if (neurons.length > 0) proof.write({ kind: 'zonotope', layer, floor: boxing.floor, neurons });
+    });
+    const neurons = all.subarray(0, nonlinearity ? 0 : units).filter((neuron) => straddlesZero(bounded, neuron));
     proof.write({
       kind: 'tighten',
       node: ROOT,

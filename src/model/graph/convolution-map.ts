@@ -56,16 +56,17 @@ export class ConvolutionMap implements LinearMap {
   readonly columns: number;
   readonly widestRow: number;
   readonly entries: number;
+  readonly rowPositions: number;
+  readonly rowChannelsPerGroup: number;
+  /** From a row's weights to those of the next channel's row at the same position. */
+  readonly rowChannelWeightStep: number;
 
   private readonly depth: Axis;
   private readonly height: Axis;
   private readonly width: Axis;
-  private readonly rowPositions: number;
   private readonly columnPositions: number;
-  private readonly rowChannelsPerGroup: number;
   private readonly columnChannelsPerGroup: number;
   private readonly groupWeights: number;
-  private readonly rowChannelWeightStep: number;
   private readonly columnChannelWeightStep: number;
 
   /**
