@@ -1,8 +1,9 @@
 // When a network counts as large, and which of its unstable ReLUs a search keeps.
 import type { Scheduler } from '../../runtime/scheduler.js';
-import { isLarge } from '../bounds/patches/schedule.js';
+import { byCost } from '../bounds/patches/relaxation-costs.js';
+import { isLarge, LARGE_WORK } from '../bounds/patches/schedule.js';
 import type { Root } from '../bounds/root.js';
-import { countUnstable, liveConnections, straddlesZero, type BoundedNetwork } from '../bounds/specialise.js';
+import { countUnstable, isFixed, liveConnections, straddlesZero, type BoundedNetwork } from '../bounds/specialise.js';
 import { MAX_NEURONS, MAX_WEIGHTS } from '../device/layout/rounding.js';
 import { indexRange } from '../model/graph/linear-map.js';
 import type { LayeredNetwork } from '../model/lowering/layers.js';
@@ -14,8 +15,10 @@ import { initialBoundsPlan } from './strategy.js';
 import type { LargeRoot } from './tree/large-root.js';
 import { wholeBox } from './tree/subdomain.js';
 
-/** A condensed network is dense, and is laid out connection by connection. */
-const MAX_CONDENSED_WEIGHTS = 2 ** 25;
+/** A network that is searched is laid out connection by connection, and CROWN takes seconds at this size. */
+export const MOST_CONDENSED_WEIGHTS = 2 ** 24;
+/** Beyond so many, frozen ReLUs get no inputs of their own. */
+const MOST_DISTANCES = 2 ** 13;
 /** Between the inputs and the kept ReLUs. Each subdomain costs a few dozen passes through them. */
 const SEARCHED_WEIGHTS = 2 ** 19;
 const MOST_ASCENT_WORK = 5e9;
@@ -36,7 +39,7 @@ export function zonotopeTop({ network, origin }: BoundedNetwork, leastWork?: num
 
 export const isQuicklyTiled = ({ weights }: LayeredNetwork): boolean => weights <= QUICKLY_TILED_WEIGHTS;
 
-/** Asked as each layer is bounded. An attack needs tiles, so it waits until the zonotope looks like failing. */
+/** Asked as each layer is bounded. Tiles are slow to lay out, so they wait until the zonotope looks like failing. */
 export function isWorthAttacking(bounded: BoundedNetwork, layer: number): boolean {
   const { layers, starts, weights, neurons } = bounded.network;
   if (weights > MAX_WEIGHTS || neurons > MAX_NEURONS) return false;
@@ -45,15 +48,52 @@ export function isWorthAttacking(bounded: BoundedNetwork, layer: number): boolea
   return isQuicklyTiled(bounded.network) || unstable > LIKELY_TO_FAIL.fraction * units.length + LIKELY_TO_FAIL.count;
 }
 
-/** Whether the network of the unstable ReLUs is smaller than the network without its dead ones. */
-export function isWorthCondensing({ zonotope }: LargeRoot, rows: number): boolean {
-  const { form } = zonotope;
-  const { inputs } = form.network;
-  const unstable = form.unstable().length;
-  const condensed = unstable * (inputs + unstable / 2) + rows * (inputs + unstable);
-  return (
-    condensed <= MAX_CONDENSED_WEIGHTS && condensed <= Math.max(liveConnections(zonotope.bounded), SEARCHED_WEIGHTS)
-  );
+/**
+ * The network to search after the zonotope: that of the unstable ReLUs, the whole one without its dead ReLUs, or, if
+ * both cost too much, that of the unstable ReLUs which matter most. `rows` is the size of the last condensed layer.
+ */
+export function chooseNetwork(
+  { zonotope }: LargeRoot,
+  rows: number,
+  mostWeights: number,
+): 'condensed' | 'whole' | 'frozen' {
+  const unstable = zonotope.form.unstable().length;
+  const free = countFree(zonotope.bounded);
+  const condensed = unstable * (free + unstable / 2) + rows * (free + unstable);
+  const live = liveConnections(zonotope.bounded);
+  if (condensed <= Math.min(mostWeights, Math.max(live, SEARCHED_WEIGHTS))) return 'condensed';
+  const isAffordable = live <= mostWeights && unstable * live < LARGE_WORK;
+  return isAffordable || zonotope.form.network.hasNonlinearities ? 'whole' : 'frozen';
+}
+
+const countFree = (bounded: BoundedNetwork): number =>
+  indexRange(bounded.network.inputs).filter((input) => !isFixed(bounded, input)).length;
+
+/** How many ReLUs, each reading the inputs and half of the others, have about so many weights. */
+const unitsWithin = (weights: number, inputs: number): number =>
+  Math.floor(Math.sqrt(inputs ** 2 + 2 * weights) - inputs);
+
+/**
+ * Freezes, at the zonotope's own slopes, all the unstable ReLUs but those that cost the open disjuncts most. The least
+ * costly are merged too, and all of them if the search is to split inputs, since a proof cannot split a distance.
+ */
+export async function chooseFrozen(
+  { zonotope }: LargeRoot,
+  disjuncts: readonly DisjunctRows[],
+  mostWeights: number,
+  splitsInputs: boolean,
+): Promise<{ frozen: Map<number, number>; merged: Set<number> }> {
+  const { bounded, form } = zonotope;
+  const lowers = bounded.lower.subarray(bounded.network.starts[bounded.network.last]);
+  // Each disjunct is stood for by the row that is nearest to refuting it, and counts by how far that falls short.
+  const nearest = disjuncts.flatMap(({ rows }) => rows.toSorted((a, b) => lowers[b] - lowers[a]).slice(0, 1));
+  const order = await byCost(zonotope, new Map(nearest.map((row) => [row, -lowers[row]])));
+  const distances = splitsInputs ? 0 : Math.min(order.length, MOST_DISTANCES);
+  const kept = unitsWithin(mostWeights, countFree(bounded) + distances);
+  return {
+    frozen: new Map(Array.from(order.subarray(kept), (neuron) => [neuron, form.slope[neuron]])),
+    merged: new Set(order.subarray(kept + distances)),
+  };
 }
 
 /** Whether to optimise the intermediate bounds of a condensed network, which costs twenty times as much as CROWN. */
@@ -63,7 +103,7 @@ export function isWorthAscending({ bounded, weights }: Root): boolean {
 
 /** How many ReLUs a search on a condensed network can afford to keep. */
 export function affordableUnits({ network: { inputs } }: BoundedNetwork): number {
-  return Math.max(LEAST_KEPT, Math.floor(Math.sqrt(inputs ** 2 + 2 * SEARCHED_WEIGHTS) - inputs));
+  return Math.max(LEAST_KEPT, unitsWithin(SEARCHED_WEIGHTS, inputs));
 }
 
 /**
@@ -88,8 +128,11 @@ export async function slopesToFreeze(
   const neurons = disjunct.rows.map((row) => network.starts[network.last] + row);
   f64.linearBound({ neurons, coefficients: certificate.weights }, { lower, upper }, duals);
 
-  const whole = zonotope.bounded;
-  const slopes = new Map(Array.from(zonotope.form.unstable(), (neuron) => [neuron, Number(whole.upper[neuron] > 0)]));
+  const { bounded: whole, form } = zonotope;
+  // Those that `root` does not have were frozen before, or have been shown to be stable.
+  const slopeWithout = (neuron: number): number =>
+    straddlesZero(whole, neuron) ? form.slope[neuron] : Number(whole.upper[neuron] > 0);
+  const slopes = new Map(Array.from(form.unstable(), (neuron) => [neuron, slopeWithout(neuron)]));
   const open = [...units].filter((neuron) => straddlesZero(root.bounded, neuron));
   for (const neuron of open)
     slopes.set(origin[neuron], slopeOf(lower[neuron], upper[neuron], f64.lambdas[neuron], duals.slopes[neuron]));

@@ -3,13 +3,21 @@ import type { Scheduler } from '../../runtime/scheduler.js';
 import { cheapestFirst } from '../bounds/patches/schedule.js';
 import { Unpatchable } from '../bounds/patches/transposes.js';
 import type { Root } from '../bounds/root.js';
-import { specialise, type BoundedNetwork } from '../bounds/specialise.js';
+import { liveConnections, specialise, type BoundedNetwork } from '../bounds/specialise.js';
 import { OutOfRange } from '../device/layout/rounding.js';
 import type { Problem } from '../model/problem.js';
 import { rowsOf, type DisjunctRows, type Task } from '../model/task.js';
 import type { Counterexamples } from './counterexamples.js';
-import { isWorthAttacking, isWorthCondensing, slopesToFreeze } from './large-network.js';
-import { ATTACK } from './strategy.js';
+import { attackInPatches, FIRST_EFFORT, focusedEffort } from './large-attack.js';
+import {
+  chooseFrozen,
+  chooseNetwork,
+  isWorthAttacking,
+  MOST_CONDENSED_WEIGHTS,
+  slopesToFreeze,
+} from './large-network.js';
+import { ATTACK, chooseBranching } from './strategy.js';
+import type { Branching } from './strategy-options.js';
 import { LargeRoot } from './tree/large-root.js';
 import type { ProofTree } from './tree/proof-tree.js';
 import { RootStages } from './tree/root-stages.js';
@@ -20,12 +28,8 @@ type SolveOn = (first: BoundedNetwork, open: readonly DisjunctRows[], large?: La
 export interface LargeSettings {
   readonly attack: boolean;
   readonly seed: number;
+  readonly branching?: Branching;
   readonly onLayer?: (layer: number, layers: number) => void;
-}
-
-/** What patches cannot do, tiles may. */
-function unlessOutOfReach(error: unknown): undefined {
-  if (!(error instanceof Unpatchable || error instanceof OutOfRange)) throw error;
 }
 
 export class LargeSearch {
@@ -35,29 +39,36 @@ export class LargeSearch {
     private readonly tree: ProofTree,
     private readonly counterexamples: Counterexamples,
     private readonly settings: LargeSettings,
+    private readonly mostWeights = MOST_CONDENSED_WEIGHTS,
   ) {}
 
   /** A zonotope shows most ReLUs to be stable, and the search goes on with a network of the others. */
   async solve(task: Task, whole: BoundedNetwork, top: number, isOneOfMany: boolean, solveOn: SolveOn): Promise<void> {
     const { scheduler, problem, tree, settings } = this;
+    const { seed } = settings;
+    let isAttacked =
+      isOneOfMany ||
+      !settings.attack ||
+      (await attackInPatches(scheduler, problem, task, whole, { ...FIRST_EFFORT, seed }));
+    const onLayer = async (layer: number): Promise<void> => {
+      settings.onLayer?.(layer, whole.network.last);
+      if (isAttacked || !isWorthAttacking(whole, layer)) return;
+      isAttacked = true;
+      await this.attackWhole(task, whole);
+    };
+    // What patches cannot do, tiles may. But after an overflow, they would take long only to overflow too.
+    const unlessOutOfReach = (error: unknown): undefined => {
+      const mayFitTiles = error instanceof OutOfRange && liveConnections(whole) <= MOST_CONDENSED_WEIGHTS;
+      if (!(error instanceof Unpatchable || mayFitTiles)) throw error;
+    };
     const large = new LargeRoot(scheduler, whole, top, problem.graph.inputShape, tree);
     try {
-      let isAttacked = isOneOfMany || !settings.attack;
-      const onLayer = async (layer: number): Promise<void> => {
-        settings.onLayer?.(layer, whole.network.last);
-        if (isAttacked || !isWorthAttacking(whole, layer)) return;
-        isAttacked = true;
-        await this.attackWhole(task, whole);
-      };
-      const disjuncts = await large.bound(cheapestFirst(whole.network), task.disjuncts, onLayer).catch(unlessOutOfReach);
+      const disjuncts = await large
+        .bound(cheapestFirst(whole.network), task.disjuncts, onLayer)
+        .catch(unlessOutOfReach);
       if (!disjuncts) return await solveOn(whole, task.disjuncts);
       if (disjuncts.length === 0) return;
-      const rows = rowsOf(disjuncts);
-      const isCondensed = isWorthCondensing(
-        large,
-        top < whole.network.last ? whole.network.layers[top].size : rows.length,
-      );
-      const condensed = isCondensed ? await large.condensed(rows).catch(unlessOutOfReach) : undefined;
+      const condensed = await this.condensed({ ...task, disjuncts }, whole, top, large).catch(unlessOutOfReach);
       await solveOn(condensed ?? specialise(whole), disjuncts, condensed && large);
     } finally {
       large.dispose();
@@ -87,5 +98,25 @@ export class LargeSearch {
     } finally {
       stages.dispose();
     }
+  }
+
+  /** The network for the disjuncts that the zonotope has left, or nothing if the whole one is to be searched. */
+  private async condensed(
+    task: Task,
+    whole: BoundedNetwork,
+    top: number,
+    large: LargeRoot,
+  ): Promise<BoundedNetwork | undefined> {
+    const { scheduler, problem, mostWeights } = this;
+    const { attack, seed, branching = chooseBranching(whole, task.disjuncts) } = this.settings;
+    const { network } = whole;
+    const rows = rowsOf(task.disjuncts);
+    const choice = chooseNetwork(large, top < network.last ? network.layers[top].size : rows.length, mostWeights);
+    if (choice !== 'frozen') return choice === 'condensed' ? large.condensed(rows) : undefined;
+    // From here on the attacks see another function, so this is the last on the true one.
+    if (attack) await attackInPatches(scheduler, problem, task, whole, { ...focusedEffort(network), seed });
+    const { frozen, merged } = await chooseFrozen(large, task.disjuncts, mostWeights, branching === 'input');
+    large.merged = merged;
+    return large.condensed(rows, frozen);
   }
 }

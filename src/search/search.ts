@@ -42,6 +42,8 @@ export interface SearchHooks {
   /** For tests: the work from which a network counts as large, and how many of its ReLUs a search then keeps. */
   readonly largeWork?: number;
   readonly keptUnits?: number;
+  /** For tests: the most weights of the network that is searched after a zonotope. */
+  readonly condensedWeights?: number;
   /** Like `onRound`, for one who wants every round. */
   readonly trace?: (open: number, lowestBound: number, bounded: number) => void;
 }
@@ -94,7 +96,7 @@ export class Search {
   ) {
     this.counterexamples = new Counterexamples(scheduler, problem, settings);
     this.gpu = new GpuMove(scheduler, hooks.laterGpu);
-    this.large = new LargeSearch(scheduler, problem, tree, this.counterexamples, settings);
+    this.large = new LargeSearch(scheduler, problem, tree, this.counterexamples, settings, hooks.condensedWeights);
   }
 
   async run(): Promise<Conclusion> {

@@ -1,26 +1,27 @@
 import t from 'tap';
 import { Scheduler } from '../../dist/runtime/scheduler.js';
 import { condense } from '../../dist/src/bounds/patches/condense.js';
+import { PointPass } from '../../dist/src/bounds/patches/point-pass.js';
 import { Zonotope } from '../../dist/src/bounds/patches/zonotope.js';
 import { straddlesZero, unbounded } from '../../dist/src/bounds/specialise.js';
 import { CAP } from '../../dist/src/device/layout/buffers.js';
 import { assertNear, testFolder } from '../support/kernel-rig.js';
-import { forwardZonotope, PATCH_NETWORKS, preActivations } from '../support/patch-networks.js';
+import { forwardZonotope, gradientAt, PATCH_NETWORKS, preActivations } from '../support/patch-networks.js';
 import { seededRandom } from '../support/random.js';
 import { sequence } from '../support/twins.js';
 
-const everyNeuron = (floorOf) => (zonotope, layer) =>
-  zonotope.refine(layer, sequence(zonotope.form.network.layers[layer].size), floorOf(layer));
+const everyNeuron = (boxingOf) => (zonotope, layer) =>
+  zonotope.refine(layer, sequence(zonotope.form.network.layers[layer].size), boxingOf(layer));
 
 /** Calls `body` with the zonotope of each network on a random box. */
-async function onZonotopes(device, { radius, offset = 0, floorOf = () => 0 }, body) {
+async function onZonotopes(device, { radius, offset = 0, boxingOf = () => undefined }, body) {
   for (const [name, { network, shape }] of Object.entries(PATCH_NETWORKS)) {
     const random = seededRandom(3);
     const lower = Float32Array.from(random.floats(network.inputs, offset - 1, offset + 1));
     // Every seventh input is fixed.
     const upper = lower.map((least, input) => (input % 7 === 3 ? least : least + 2 * radius));
     const zonotope = new Zonotope(new Scheduler(device), unbounded(network, { lower, upper }, CAP), shape);
-    await zonotope.propagate(everyNeuron(floorOf), network.last);
+    await zonotope.propagate(everyNeuron(boxingOf), network.last);
     const corner = () => lower.map((least, input) => random.pick([least, upper[input]]));
     await body(zonotope, name, corner);
     zonotope.dispose();
@@ -41,12 +42,49 @@ testFolder(t, 'patch', {
       t.ok(form.unstable().length > 2, `${name}: some ReLUs are unstable`);
     }),
 
-  'a floor is boxed': (t, device) =>
-    onZonotopes(device, { radius: 0.02, floorOf: (layer) => Math.min(layer - 1, 2) }, ({ form, bounded }, name) => {
+  'a floor is boxed': (t, device) => {
+    const boxingOf = (layer) => ({ floor: Math.min(layer - 1, 2), boxesRelus: false });
+    return onZonotopes(device, { radius: 0.02, boxingOf }, ({ form, bounded }, name) => {
       const { network } = bounded;
       const third = (values) => [...values.slice(network.starts[3], network.starts[4])];
-      assertNear(t, third(form.radius), third(forwardZonotope(bounded, 2, form.outputRadius).radii), name, 1e-3);
-    }),
+      const { radii } = forwardZonotope(bounded, (layer) => layer <= 2, form.outputRadius);
+      assertNear(t, third(form.radius), third(radii), name, 1e-3);
+    });
+  },
+
+  'boxed ReLUs end a pass, and linear layers do not': (t, device) =>
+    onZonotopes(
+      device,
+      { radius: 0.02, boxingOf: () => ({ floor: 0, boxesRelus: true }) },
+      ({ form, bounded }, name) => {
+        const { network } = bounded;
+        const hidden = (values) => [...values.slice(network.inputs, network.starts[network.last])];
+        const { radii } = forwardZonotope(bounded, (layer) => network.layers[layer].units > 0, form.outputRadius);
+        assertNear(t, hidden(form.radius), hidden(radii), name, 1e-3);
+        t.ok(
+          hidden(radii).every((radius, at) => hidden(form.radius)[at] >= radius),
+          `${name}: enclosed`,
+        );
+      },
+    ),
+
+  'points get their values and gradients': async (t, device) => {
+    for (const [name, { network, shape }] of Object.entries(PATCH_NETWORKS)) {
+      const random = seededRandom(4);
+      const pass = new PointPass(new Scheduler(device), network, shape);
+      for (const count of [8, 3]) {
+        const points = sequence(count).map(() => Float32Array.from(random.floats(network.inputs, -1, 1)));
+        const coefficients = points.map(() => random.floats(network.layers[network.last].size, -1, 1));
+        const values = points.map((point) => preActivations(network, point));
+        const listed = (lanes) => lanes.map((lane) => [...lane]);
+        const outputs = values.map((own) => own.subarray(network.starts[network.last]));
+        assertNear(t, listed(await pass.forward(points)), listed(outputs), `${name}: ${count} values`);
+        const gradients = values.map((own, lane) => gradientAt(network, own, coefficients[lane]));
+        assertNear(t, listed(await pass.backward(coefficients)), listed(gradients), `${name}: ${count} gradients`);
+      }
+      pass.dispose();
+    }
+  },
 
   'the allowance scales with the box, not with the values': (t, device) =>
     onZonotopes(device, { radius: 2 ** -14, offset: 100 }, ({ form, bounded }, name) => {
@@ -63,8 +101,13 @@ testFolder(t, 'patch', {
       const unstable = [...zonotope.form.unstable()];
       const rows = sequence(network.layers[network.last].size);
       const halfFrozen = new Map(unstable.filter((_, at) => at % 2).map((neuron, at) => [neuron, (at % 5) / 4]));
-      for (const frozen of [new Map(), halfFrozen]) {
-        const small = await condense(zonotope, { top: network.last, rows, frozen });
+      const quarter = new Set([...halfFrozen.keys()].filter((_, at) => at % 2 === 0));
+      for (const [frozen, merged] of [
+        [new Map(), new Set()],
+        [halfFrozen, new Set()],
+        [halfFrozen, quarter],
+      ]) {
+        const small = await condense(zonotope, { top: network.last, rows, frozen, merged });
         t.equal(small.network.units, unstable.length - frozen.size, `${name}: units`);
         t.ok(small.network.unitNeurons().every((neuron) => straddlesZero(small, neuron)));
         let [worst, largestError] = [-Infinity, 0];
@@ -88,8 +131,13 @@ testFolder(t, 'patch', {
             }),
           );
         }
-        t.ok(worst <= 0, `${name}: ${frozen.size} frozen`);
-        t.ok(largestError < 1e-3, `${name}: the errors are those of rounding`);
+        t.ok(worst <= 0, `${name}: ${frozen.size} frozen, ${merged.size} merged`);
+        t.equal(
+          small.origin.filter((neuron) => frozen.has(neuron)).length,
+          frozen.size - merged.size,
+          `${name}: inputs`,
+        );
+        if (merged.size === 0) t.ok(largestError < 1e-3, `${name}: the errors are those of rounding`);
       }
     }),
 });

@@ -89,6 +89,23 @@ export const PATCH_NETWORKS = {
     [true, [2, dense(67, 72)]],
     [false, [3, dense(2, 67)]],
   ),
+  trunk: networkOf(
+    [1, 3, 6, 5],
+    [true, [0, convolution(3, 4, [6, 5])]],
+    [true, [1, convolution(4, 7, [6, 5])]],
+    [false, [2, convolution(7, 9, [6, 5])], [1, convolution(4, 9, [6, 5], { kernel: 1, padding: 0 })]],
+    [true, [3, convolution(9, 5, [6, 5])]],
+    [false, [4, convolution(5, 9, [6, 5])], [3, SparseMap.diagonal(270)]],
+    [true, [5, convolution(9, 10, [6, 5], { stride: 2 })]],
+    [false, [6, dense(90, 4).transposed()]],
+  ),
+  groups: networkOf(
+    [1, 6, 5, 4],
+    [true, [0, convolution(6, 9, [5, 4], { groups: 3 })]],
+    [true, [1, convolution(9, 9, [5, 4], { groups: 9, stride: 2 })]],
+    [true, [2, convolution(6, 9, [5, 4], { groups: 3, stride: 2 }).transposed()], [0, SparseMap.diagonal(120)]],
+    [false, [3, convolution(6, 2, [5, 4], { groups: 2, stride: 3 })]],
+  ),
 };
 
 function overEntries(network, neuron, visit) {
@@ -117,9 +134,9 @@ export function preActivations(network, input, given) {
 
 /**
  * The centre and radius of every pre-activation, with a symbol for each input and each ReLU that the bounds leave
- * unstable. The outputs of the layers up to `floor` are boxed in `boxRadii` instead.
+ * unstable. The outputs of the layers that `isBoxed` names are boxed in `boxRadii` instead.
  */
-export function forwardZonotope({ network, lower, upper }, floor = -1, boxRadii = []) {
+export function forwardZonotope({ network, lower, upper }, isBoxed = () => false, boxRadii = []) {
   const [centres, radii, outputs] = [[], [], []];
   for (let neuron = 0; neuron < network.neurons; neuron++) {
     let [centre, form] = [0, new Float64Array(network.neurons)];
@@ -142,8 +159,19 @@ export function forwardZonotope({ network, lower, upper }, floor = -1, boxRadii 
       [centre, form] = [slope * centre + gap, form.map((coefficient) => slope * coefficient)];
       form[neuron] = gap;
     }
-    if (network.layerOf(neuron) <= floor) form.fill(0)[neuron] = boxRadii[neuron];
+    if (isBoxed(network.layerOf(neuron))) form.fill(0)[neuron] = boxRadii[neuron];
     outputs.push({ centre, form });
   }
   return { centres, radii };
+}
+
+/** The gradient on the inputs of some coefficients times the last layer, at a point with these pre-activations. */
+export function gradientAt(network, values, coefficients) {
+  const gradient = new Float64Array(network.neurons);
+  gradient.set(coefficients, network.starts[network.last]);
+  for (let neuron = network.neurons - 1; neuron >= network.inputs; neuron--) {
+    if (isUnit(network, neuron) && values[neuron] <= 0) continue;
+    overEntries(network, neuron, (source, weight) => (gradient[source] += weight * gradient[neuron]));
+  }
+  return gradient.subarray(0, network.inputs);
 }

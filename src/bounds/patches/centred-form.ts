@@ -72,7 +72,9 @@ export class CentredForm {
       const magnitude = Math.abs(bias[row]) + sums.magnitudes[row] + sums.spreads[row];
       this.centre[neuron] = bias[row] + sums.centres[row];
       this.spread[neuron] = above(sums.spreads[row] * (1 + relative));
-      this.error[neuron] = above((biasError[row] + magnitude * relative) * (1 + relative) + sums.isFed[row] * UNDERFLOW);
+      this.error[neuron] = above(
+        (biasError[row] + magnitude * relative) * (1 + relative) + sums.isFed[row] * UNDERFLOW,
+      );
       this.radius[neuron] = above(this.spread[neuron] + this.error[neuron]);
     }
   }

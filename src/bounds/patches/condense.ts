@@ -1,4 +1,3 @@
-import type { DeviceBuffer } from '../../../runtime/device.js';
 import { OutOfRange, roundUp } from '../../device/layout/rounding.js';
 import { DenseMap, indexRange, withoutZeros } from '../../model/graph/linear-map.js';
 import { LayeredNetwork, type Layer } from '../../model/lowering/layers.js';
@@ -17,6 +16,8 @@ export interface Condensation {
    * a further input, whose `origin` is the ReLU. As a bias's error it would count once for each neuron that reads it.
    */
   readonly frozen?: ReadonlyMap<number, number>;
+  /** ReLUs that keep the zonotope's own lines, whatever `frozen` says. Their distances do go into the biases' errors. */
+  readonly merged?: ReadonlySet<number>;
 }
 
 /**
@@ -25,12 +26,12 @@ export interface Condensation {
  */
 export async function condense(
   zonotope: Zonotope,
-  { top, rows, frozen = new Map() }: Condensation,
+  { top, rows, frozen = new Map(), merged = new Set() }: Condensation,
 ): Promise<BoundedNetwork> {
   const { form, bounded, weights } = zonotope;
   const { layers, starts, inputs, neurons } = bounded.network;
   const free = indexRange(inputs).filter((input) => !isFixed(bounded, input));
-  const unstable = form.unstable();
+  const unstable = form.unstable().filter((neuron) => !merged.has(neuron));
   const distances = unstable.filter((neuron) => frozen.has(neuron) && straddlesZero(bounded, neuron));
   const kept = layers.map((_, layer): Int32Array => {
     if (layer === 0) return Int32Array.from([...free, ...distances]);
@@ -46,14 +47,12 @@ export async function condense(
     ...form.lineWith(neuron, columns.slopes[neuron]),
   });
   // ReLUs that have since been shown to be stable are on their lines, but for rounding.
-  const lines = [...frozen.keys()].filter((neuron) => !straddlesZero(bounded, neuron)).map(lineOf);
+  const lines = [...unstable].filter((neuron) => frozen.has(neuron) && !straddlesZero(bounded, neuron)).map(lineOf);
 
   const workspace = weights.device.workspace();
   const condensed: Layer[] = [];
   try {
-    const relaxations = weights.layers
-      .slice(0, top)
-      .map(({ index, live }): DeviceBuffer => workspace.buffer(form.relaxations(index, live.rows, columns)));
+    const relaxations = zonotope.relaxationsWith(workspace, columns, top);
     const plan = { ...TO_THE_INPUT, relaxations, columns: free.length + unstable.length };
     for (let layer = 0; layer <= top; layer++) {
       const size = kept[layer].length;

@@ -16,13 +16,13 @@ const FLUSH_PAD = 2 ** -63;
 /** Beside a sum's own: storing a weight, and the product. */
 const EXTRA_ROUNDINGS = 2;
 
-/** Where a back-substitution ends: at the input, at the layers up to `floor`, and at those with ReLUs up to `reluFloor`. */
+/** Where a back-substitution ends: at the layers up to `floor`, and perhaps at every layer of ReLUs. */
 export interface Boxing {
   readonly floor: number;
-  readonly reluFloor: number;
+  readonly boxesRelus: boolean;
 }
 
-export const TO_THE_INPUT: Boxing = { floor: 0, reluFloor: 0 };
+export const TO_THE_INPUT: Boxing = { floor: 0, boxesRelus: false };
 
 export interface PassPlan extends Boxing {
   /** By layer: `Relaxation` of shaders/patch/relax.wgsl for each live neuron. */
@@ -133,9 +133,9 @@ export class PatchPass {
   }
 
   private isBoxed(index: number): boolean {
-    const { floor, reluFloor } = this.plan;
+    const { floor, boxesRelus } = this.plan;
     const hasRelus = this.weights.network.layers[index].units > 0;
-    return index < this.top.index && (index <= floor || (hasRelus && index <= reluFloor));
+    return index < this.top.index && (index <= floor || (boxesRelus && hasRelus));
   }
 
   private termsOf({ index, terms }: PatchLayer): PatchLayer['terms'] {

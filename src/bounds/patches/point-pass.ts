@@ -11,6 +11,7 @@ import { areaOf } from './grid.js';
 import { layerArguments, PatchNetwork, recordProducts, type PatchLayer, type PlacedLayer } from './patch-network.js';
 import { sparseTranspose, type Transpose } from './transposes.js';
 
+const MOST_BYTES = 2 ** 30;
 /** The bytes of a listed connection, and those of a neuron beside its two rows. */
 const LISTED_BYTES = 12;
 const TABLE_BYTES = 12;
@@ -41,12 +42,13 @@ export class PointPass {
     }
   }
 
-  /** About how much device memory it would take. */
-  static bytesFor({ layers, neurons }: LayeredNetwork): number {
+  /** Whether a network has only ReLUs, and is within the memory that an attack may take. */
+  static takes({ layers, neurons, hasNonlinearities }: LayeredNetwork): boolean {
     const bytesOf = ({ kind, entries, weights }: LinearMap): number =>
       kind === 'sparse' ? LISTED_BYTES * entries : 4 * weights.length;
     const maps = layers.flatMap(({ terms }) => terms.map(({ map }) => bytesOf(map)));
-    return 2 * maps.reduce((a, b) => a + b, 0) + neurons * (2 * ROW_BYTES + TABLE_BYTES);
+    const bytes = 2 * maps.reduce((a, b) => a + b, 0) + neurons * (2 * ROW_BYTES + TABLE_BYTES);
+    return !hasNonlinearities && bytes <= MOST_BYTES;
   }
 
   /** The last layer's values at up to LANES points. */
@@ -114,7 +116,9 @@ export class PointPass {
         transpose: this.untransposed(map, layers[source], layer),
       }));
       const readers = layers.flatMap((reader) =>
-        reader.terms.flatMap(({ source, transpose }) => (source === index ? [{ ...atGradients(reader), transpose }] : [])),
+        reader.terms.flatMap(({ source, transpose }) =>
+          source === index ? [{ ...atGradients(reader), transpose }] : [],
+        ),
       );
       const sums = recordProducts(workspace, { ...common, ...layerArguments(atValues(layer)) }, sources);
       const gradients = recordProducts(workspace, { ...common, ...layerArguments(atGradients(layer)) }, readers);

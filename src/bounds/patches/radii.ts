@@ -67,7 +67,9 @@ export class Radii {
     const blocks = Math.floor(rows.length / LANES);
     // The golden ratio keeps them off the grid's edges and middle.
     const firstOf = (block: number): number => LANES * Math.floor((blocks * (block + 0.618)) / SAMPLED_BLOCKS);
-    return new Int32Array(SAMPLED_BLOCKS * LANES).map((_, at) => ordered[firstOf(Math.floor(at / LANES)) + (at % LANES)]);
+    return new Int32Array(SAMPLED_BLOCKS * LANES).map(
+      (_, at) => ordered[firstOf(Math.floor(at / LANES)) + (at % LANES)],
+    );
   }
 
   private where(test: (centre: number, radius: number, isRelu: boolean) => boolean): Int32Array {

@@ -4,7 +4,7 @@ import { Radii } from './radii.js';
 import type { Schedule } from './zonotope.js';
 
 /** CROWN's work on a network goes as its units times its connections. From here on it takes seconds. */
-const LARGE_WORK = 1e11;
+export const LARGE_WORK = 1e11;
 /**
  * Radii are judged against the layer's mean |centre|. An active ReLU with a larger part would undecide the next layer.
  */
@@ -56,7 +56,7 @@ function boxingFloors(): (radii: Radii) => Promise<void> {
       workSinceFloor > workPerNeuron * radii.looserThan(BOXED_RADIUS.wanted * boxed).length;
     const limit = isFloor ? BOXED_RADIUS.wanted * boxed : radii.hasRelus ? LOOSE_ACTIVE * scale : harmless;
 
-    if (floor > 0) workSinceFloor += await radii.refine(radii.looserThan(limit), { floor, reluFloor: 0 });
+    if (floor > 0) workSinceFloor += await radii.refine(radii.looserThan(limit), { floor, boxesRelus: false });
     const open = radii.looserThan(floor > 0 && !isFloor ? harmless : limit);
     const work = await radii.refine(open);
     if (floor === 0) workSinceFloor += work;
@@ -73,7 +73,7 @@ function boxingBranches(): (radii: Radii) => Promise<void> {
   let tightRadius = 0;
 
   return async (radii) => {
-    const boxing = { floor: 0, reluFloor: radii.layer - 1 };
+    const boxing = { floor: 0, boxesRelus: true };
     const limit = radii.hasRelus ? 0 : radii.harmless(tightRadius);
     const sample = radii.sample(radii.looserThan(limit / WORTH_NARROWING));
     if (sample.length === 0) return;

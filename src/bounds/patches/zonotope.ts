@@ -1,9 +1,9 @@
-import type { DeviceBuffer } from '../../../runtime/device.js';
+import type { DeviceBuffer, Workspace } from '../../../runtime/device.js';
 import type { Scheduler } from '../../../runtime/scheduler.js';
 import { indexRange } from '../../model/graph/linear-map.js';
 import { ROOT, type ProofSink } from '../../proof/steps.js';
 import { straddlesZero, type BoundedNetwork } from '../specialise.js';
-import { CentredForm } from './centred-form.js';
+import { CentredForm, type Columns } from './centred-form.js';
 import { PatchNetwork } from './patch-network.js';
 import { PatchPass, TO_THE_INPUT, type Boxing, type OnTarget, type PassPlan } from './patch-pass.js';
 
@@ -60,7 +60,9 @@ export class Zonotope {
   async refine(layer: number, rows: ArrayLike<number>, boxing = TO_THE_INPUT): Promise<number> {
     const { form, relaxations, boxings, givenBy } = this;
     const start = form.network.starts[layer];
-    const known = boxings.findIndex(({ floor, reluFloor }) => floor === boxing.floor && reluFloor === boxing.reluFloor);
+    const known = boxings.findIndex(
+      ({ floor, boxesRelus }) => floor === boxing.floor && boxesRelus === boxing.boxesRelus,
+    );
     const number = known < 0 ? boxings.push(boxing) : known + 1;
     return this.pass(layer, rows, { ...boxing, relaxations, columns: 0 }, (gatherError) => (row, radius) => {
       if (form.narrow(start + row, radius, gatherError)) givenBy[row] = number;
@@ -84,6 +86,12 @@ export class Zonotope {
     } finally {
       workspace.dispose();
     }
+  }
+
+  /** For a pass that reports coefficients: the relaxations of the layers before `top`. */
+  relaxationsWith(workspace: Workspace, columns: Columns, top: number): DeviceBuffer[] {
+    const layers = this.weights.layers.slice(0, top);
+    return layers.map(({ index, live }) => workspace.buffer(this.form.relaxations(index, live.rows, columns)));
   }
 
   dispose(): void {

@@ -1,6 +1,10 @@
 import { activate, erf, softplus } from './activation-functions.js';
 import type { ActivationNode, AffineNode, Graph, GraphNode, MaxNode, ProductNode, SpelledFunction } from './graph.js';
 import { isShortFloat, roundHalfToEven, storeAs } from './number-types.js';
+import { addProducts } from './row-sets.js';
+
+/** From this many entries on, it pays to read a map by sets of rows. */
+const LARGE_MAP = 2 ** 20;
 
 type Round = (value: number) => number;
 
@@ -65,6 +69,10 @@ function evaluateAffine(node: AffineNode, values: Float64Array[], round: Round):
   const sums = new Float64Array(size);
   for (const { source, map } of terms) {
     const operand = values[source];
+    if (map.entries >= LARGE_MAP && map.weights instanceof Float32Array) {
+      addProducts(sums, map, operand, round === Math.fround);
+      continue;
+    }
     const columns = new Int32Array(map.widestRow);
     const weights = new Float64Array(map.widestRow);
     for (let row = 0; row < size; row++) {

@@ -69,3 +69,29 @@ export function overRowSets(map: LinearMap, isKept: Uint8Array, visit: (set: Row
     }
   }
 }
+
+/**
+ * Adds the map times the operand to `sums`, a term at a time and in the order of `readRow`. With `isSingle`, each product
+ * and sum is rounded to f32. The weights must be finite, since operands that are 0 are left out.
+ */
+export function addProducts(sums: Float64Array, map: LinearMap, operand: Float64Array, isSingle: boolean): void {
+  const isKept = new Uint8Array(map.columns);
+  for (let column = 0; column < map.columns; column++) if (operand[column] !== 0) isKept[column] = 1;
+  const plus = (sum: number, product: number): number =>
+    isSingle ? Math.fround(sum + Math.fround(product)) : sum + product;
+  overRowSets(map, isKept, ({ firstRow, rows, rowStep, weightStep, entries, columns, offsets, weights }) => {
+    // Two rows at a time, so that neither sum waits for its last term. A lone row is computed twice.
+    for (let index = 0; index < rows; index += 2) {
+      const other = Math.min(index + 1, rows - 1);
+      // prettier-ignore
+      let first = sums[firstRow + index * rowStep], second = sums[firstRow + other * rowStep];
+      for (let entry = 0; entry < entries; entry++) {
+        const value = operand[columns[entry]];
+        first = plus(first, weights[index * weightStep + offsets[entry]] * value);
+        second = plus(second, weights[other * weightStep + offsets[entry]] * value);
+      }
+      sums[firstRow + index * rowStep] = first;
+      sums[firstRow + other * rowStep] = second;
+    }
+  });
+}

@@ -1,5 +1,6 @@
 import { GRAPH_RELATIVE_ERROR } from '../graph/graph.js';
 import { SparseMap, type LinearMap } from '../graph/linear-map.js';
+import { scaledConvolution } from './scale-convolution.js';
 
 /** A term without a map is the source layer itself. */
 export interface FormTerm {
@@ -56,10 +57,19 @@ export function sumOf(forms: readonly AffineForm[]): AffineForm {
 }
 
 /** `map` applied to the form, or nothing if two separate layers would be cheaper or more exact. */
-export function fold(map: LinearMap, form: AffineForm): AffineForm | undefined {
+export function fold(map: LinearMap, form: AffineForm, keepsConvolutions: boolean): AffineForm | undefined {
   // A weight of 1 may itself have been rounded, so it counts as a factor like any other.
   if (isIdentity(map) && form.factors < MAX_FACTORS)
     return { ...form, ...mapBias(map, form), factors: form.factors + 1 };
+  const formOf = (terms: readonly FormTerm[]): AffineForm => ({
+    size: map.rows,
+    terms,
+    ...mapBias(map, form),
+    factors: form.factors + 1,
+  });
+  const lone = keepsConvolutions && form.terms.length === 1 && form.factors < MAX_FACTORS ? form.terms[0] : undefined;
+  const scaled = lone?.map && scaledConvolution(map, lone.map, isSafeProduct);
+  if (scaled) return formOf([{ source: lone.source, map: scaled }]);
   const inner = entriesOf(form);
   const plain = form.terms.length <= 1 && !form.terms[0]?.map;
   const estimate = (map.entries * inner) / Math.max(form.size, 1);
@@ -75,7 +85,13 @@ export function fold(map: LinearMap, form: AffineForm): AffineForm | undefined {
     if (!product) return undefined;
     terms.push({ source: term.source, map: product });
   }
-  return { size: map.rows, terms, ...mapBias(map, form), factors: form.factors + 1 };
+  return formOf(terms);
+}
+
+/** Whether the product stays in the range where f64's error is relative. */
+function isSafeProduct(factor: number, weight: number): boolean {
+  const size = Math.abs(factor * weight);
+  return (size >= SMALLEST_FOLDED_WEIGHT && size <= LARGEST_FOLDED_WEIGHT) || factor === 0 || weight === 0;
 }
 
 function isIdentity(map: LinearMap): boolean {
@@ -125,9 +141,7 @@ export function multiply(outer: LinearMap, inner: LinearMap): SparseMap | undefi
       }
       const factor = outerWeights[entry];
       for (const end = inner.readRow(outerColumns[entry], indices, weights, count); count < end; count++) {
-        const size = Math.abs(factor * weights[count]);
-        const safe = size >= SMALLEST_FOLDED_WEIGHT && size <= LARGEST_FOLDED_WEIGHT;
-        if (!safe && factor !== 0 && weights[count] !== 0) return undefined;
+        if (!isSafeProduct(factor, weights[count])) return undefined;
         weights[count] *= factor;
       }
     }

@@ -6,7 +6,11 @@ import { SparseMap, withoutZeros, type LinearMap } from '../graph/linear-map.js'
 export class LayerStack {
   readonly layers: Layer[] = [];
 
-  constructor(inputs: number) {
+  /** Older proofs number the neurons of a lowering that does not keep a scaled convolution as one. */
+  constructor(
+    inputs: number,
+    private readonly keepsConvolutions: boolean,
+  ) {
     this.addLayer(constantForm(new Float64Array(inputs)));
   }
 
@@ -25,7 +29,7 @@ export class LayerStack {
   }
 
   apply(map: LinearMap, form: AffineForm): AffineForm {
-    return fold(map, form) ?? fold(map, this.addLayer(form))!;
+    return fold(map, form, this.keepsConvolutions) ?? fold(map, this.addLayer(form), this.keepsConvolutions)!;
   }
 
   pick(form: AffineForm, picks: ArrayLike<number>): AffineForm {

@@ -5,6 +5,7 @@ import { filled, layerOf, LayerStack } from './layer-stack.js';
 import { LayeredNetwork } from './layers.js';
 import { SparseMap } from '../graph/linear-map.js';
 import type { Box } from '../property/property.js';
+import { differences, roundOf, type Windows } from './tournament.js';
 import { asOperand, lowerElementary, lowerProduct } from './lower-functions.js';
 import { lowerSoftmax, wideSoftmaxes } from './lower-softmax.js';
 import type { Ranges } from './node-ranges.js';
@@ -42,7 +43,7 @@ export function lower(graph: Graph, given: LowerOptions | Kinks = {}, around?: A
   const { kinks = 'relus', box, version = LOWERING_VERSION } = options;
   const reference = around ?? options.reference ?? box?.lower.map((least, input) => least / 2 + box.upper[input] / 2);
   const { nodes, output } = graph;
-  const lowering = new Lowering(nodes[0].size, kinks, options.maxima ?? false);
+  const lowering = new Lowering(nodes[0].size, version, kinks, options.maxima ?? false);
   const uses = new Int32Array(nodes.length);
   for (const node of nodes) for (const source of sourcesOf(node)) uses[source]++;
   const operands = new Set(nodes.filter(({ kind }) => kind === 'product').flatMap(sourcesOf));
@@ -69,10 +70,11 @@ export function lower(graph: Graph, given: LowerOptions | Kinks = {}, around?: A
 class Lowering extends LayerStack {
   constructor(
     inputs: number,
+    version: number,
     private readonly kinks: Kinks,
     private readonly maxima: boolean,
   ) {
-    super(inputs);
+    super(inputs, version >= 3);
   }
 
   node(given: SimplifiedNode, forms: readonly AffineForm[], expected?: Float64Array, isWide = false): AffineForm {
@@ -169,23 +171,15 @@ class Lowering extends LayerStack {
     hasOwnLayers = false,
   ): AffineForm {
     let field = source;
-    let windows = Array.from({ length: size }, (_, index) => [...members.subarray(starts[index], starts[index + 1])]);
-    while (windows.some((window) => window.length > 1)) {
+    let windows: Windows = {
+      starts: starts.subarray(0, size + 1).map((start) => start - starts[0]),
+      members: members.subarray(starts[0], starts[size]),
+    };
+    for (let round; (round = roundOf(windows)); windows = round.winners) {
       field = this.reusable(field);
-      const holders: number[] = [];
-      const matchOf: number[] = [];
-      const pairs: number[] = [];
-      windows = windows.map((window) => {
-        const winners: number[] = [];
-        for (let index = 0; index < window.length; index += 2) {
-          const challenged = index + 1 < window.length;
-          matchOf.push(challenged ? pairs.length / 2 : -1);
-          if (challenged) pairs.push(window[index], window[index + 1]);
-          winners.push(holders.push(window[index]) - 1);
-        }
-        return winners;
-      });
-      const operands = (): number[] => [0, 1].flatMap((side) => pairs.filter((_, at) => at % 2 === side));
+      const { holders, matchOf, pairs } = round;
+      const count = pairs.length / 2;
+      const operands = (): Int32Array => pairs.map((_, at) => pairs[2 * (at % count) + Math.floor(at / count)]);
       const results = hasOwnLayers
         ? this.addLayer(this.pick(field, operands()), { name: 'max' })
         : this.addLayer(this.apply(differences(field.size, pairs), field), 'relu');
@@ -193,17 +187,6 @@ class Lowering extends LayerStack {
       const carried = kept.some((holder) => holder >= 0) ? [this.pick(field, kept)] : [];
       field = sumOf([...carried, this.pick(results, matchOf)]);
     }
-    return this.apply(SparseMap.gather(field.size, windows.flat()), field);
+    return this.apply(SparseMap.gather(field.size, windows.members), field);
   }
-}
-
-/** Row i is element `pairs[2 i + 1]` less element `pairs[2 i]`. */
-function differences(columns: number, pairs: readonly number[]): SparseMap {
-  const starts = Int32Array.from({ length: pairs.length / 2 + 1 }, (_, row) => 2 * row);
-  return new SparseMap(
-    columns,
-    starts,
-    Int32Array.from(pairs),
-    Float64Array.from(pairs, (_, index) => (index % 2 ? 1 : -1)),
-  );
 }

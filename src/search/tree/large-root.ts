@@ -15,6 +15,8 @@ const NONE = new Int32Array(0);
  */
 export class LargeRoot {
   readonly zonotope: Zonotope;
+  /** Frozen ReLUs that get no input of their own in any network from `condensed`. */
+  merged: ReadonlySet<number> = new Set();
 
   /** `top` is the last layer, or the first with a nonlinearity. No later layer may read one before it. */
   constructor(
@@ -62,11 +64,12 @@ export class LargeRoot {
   }
 
   /** Takes in the bounds that a network from `condensed` has gained. */
-  learn({ lower, upper, origin }: BoundedNetwork): void {
+  learn({ network, lower, upper, origin }: BoundedNetwork): void {
     const { whole } = this;
     const end = whole.network.starts[this.top];
     origin.forEach((neuron, own) => {
-      if (neuron >= end) return;
+      // An input may be a frozen ReLU's distance from its line, which has that ReLU as its origin.
+      if (own < network.inputs || neuron >= end) return;
       whole.lower[neuron] = Math.max(whole.lower[neuron], lower[own]);
       whole.upper[neuron] = Math.min(whole.upper[neuron], upper[own]);
     });
@@ -74,9 +77,9 @@ export class LargeRoot {
 
   /** The network of the unstable ReLUs that are not `frozen`, for these rows of the constraints. */
   async condensed(rows: readonly number[], frozen: ReadonlyMap<number, number> = new Map()): Promise<BoundedNetwork> {
-    const { top, whole } = this;
+    const { top, whole, merged } = this;
     const wanted = top === whole.network.last ? rows : [...indexRange(whole.network.layers[top].size)];
-    const network = await condense(this.zonotope, { top, rows: wanted, frozen });
+    const network = await condense(this.zonotope, { top, rows: wanted, frozen, merged });
     this.freeze(frozen);
     return network;
   }
