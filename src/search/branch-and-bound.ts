@@ -26,7 +26,7 @@ const LEAST_PROGRESS = 0.01;
 const FILLED_FRACTION = 1 / 4;
 const MOST_LEVELS = 6;
 
-/** The CPU executor and software drivers pay for every lane, so they split one level at a time. */
+/** The CPU executor and software drivers pay for every block of lanes. */
 export const mostLevels = ({ executor, software }: DeviceInfo): number =>
   executor === 'gpu' && !software ? MOST_LEVELS : 1;
 
@@ -151,8 +151,11 @@ export class BranchAndBound {
   /** How deep to split each of so many parents, which are what is left of `taken` subdomains. */
   private levelsFor(parents: number, taken: number): number {
     const { info } = this.scheduler.device;
-    const spare = Math.min(FILLED_FRACTION * info.parallelGroups * LANES, this.bounder.room) - (this.open - taken);
-    return Math.min(Math.floor(Math.log2(Math.max(spare / parents, 2))), mostLevels(info));
+    const isWide = mostLevels(info) > 1;
+    // Elsewhere only a block's spare lanes are free, which matters where a block is costly.
+    const free = isWide ? FILLED_FRACTION * info.parallelGroups * LANES : this.plan.rule.ownBounds ? LANES : 0;
+    const spare = Math.min(free, this.bounder.room) - (this.open - taken);
+    return Math.min(Math.floor(Math.log2(Math.max(spare / parents, 2))), MOST_LEVELS);
   }
 
   /** Refutes those that their outcomes allow, and chooses the others' splits. */
