@@ -1,4 +1,4 @@
-// The two products with a layer's weights that f64 bounds are made of. Both leave out the columns of dead ReLUs.
+// The products with a layer's weights that f64 bounds are made of. They leave out the columns of dead ReLUs.
 import { ConvolutionMap } from '../model/graph/convolution-map.js';
 import { indexRange, SparseMap, type LinearMap } from '../model/graph/linear-map.js';
 import { grown } from '../model/lowering/affine-form.js';
@@ -19,6 +19,13 @@ export interface Combination {
   readonly rows: Int32Array;
   readonly nus: Float64Array;
   count: number;
+}
+
+export function addToFour(sums: Float64Array, at: number, a: number, b: number, c: number, d: number): void {
+  sums[at] += a;
+  sums[at + 1] += b;
+  sums[at + 2] += c;
+  sums[at + 3] += d;
 }
 
 /**
@@ -44,6 +51,7 @@ export class Blocks {
   /** Those of one block's rows in hand, and room for padding. */
   private readonly rowNus: Float64Array;
   private readonly rowOffsets: Int32Array;
+  private readonly rowIndices: Int32Array;
 
   /** The map's column 0 is the neuron `source`, and its first `relus` columns are ReLUs. */
   constructor(
@@ -51,7 +59,7 @@ export class Blocks {
     private readonly source: number,
     private readonly relus: number,
   ) {
-    [this.offsets, this.blockOf, this.next] = [0, 1, 2].map(() => new Int32Array(map.rows));
+    [this.offsets, this.blockOf, this.next, this.rowIndices] = [0, 1, 2, 3].map(() => new Int32Array(map.rows));
     [this.rowNus, this.rowOffsets] = [new Float64Array(map.rows + 3), new Int32Array(map.rows + 3)];
     this.weights = map instanceof ConvolutionMap ? this.readConvolution(map) : this.readRows(map);
     this.heads = new Int32Array(this.starts.length).fill(NONE);
@@ -109,6 +117,46 @@ export class Blocks {
       products += this.addRows(block, length, lambdas);
     }
     return products;
+  }
+
+  /** The same for four lanes, which lie side by side in `nus` and in `lambdas`. Returns the products in each. */
+  addTransposedLanes({ rows, nus, count }: Combination, lambdas: Float64Array): number {
+    const { offsets, liveStarts, heads, next, rowOffsets, rowIndices } = this;
+    let products = 0;
+    for (let at = this.link(rows, count) - 1; at >= 0; at--) {
+      const block = this.used[at];
+      let length = 0;
+      for (let index = heads[block]; index !== NONE; index = next[index]) {
+        rowIndices[length] = 4 * index;
+        rowOffsets[length++] = offsets[rows[index]];
+      }
+      heads[block] = NONE;
+      this.addLanes(length, liveStarts[block], liveStarts[block + 1], nus, lambdas);
+      products += length * (liveStarts[block + 1] - liveStarts[block]);
+    }
+    return products;
+  }
+
+  /** Three columns at a time, whose sums stay in registers. Past the end the first stands in, and is not added. */
+  // prettier-ignore
+  private addLanes(length: number, from: number, to: number, nus: Float64Array, lambdas: Float64Array): void {
+    const { weights, rowOffsets, rowIndices, liveColumns, livePlaces } = this;
+    for (let entry = from; entry < to; entry += 3) {
+      const atA = livePlaces[entry];
+      const atB = entry + 1 < to ? livePlaces[entry + 1] : atA, atC = entry + 2 < to ? livePlaces[entry + 2] : atA;
+      let a0 = 0, a1 = 0, a2 = 0, a3 = 0, b0 = 0, b1 = 0, b2 = 0, b3 = 0, c0 = 0, c1 = 0, c2 = 0, c3 = 0;
+      for (let row = 0; row < length; row++) {
+        const offset = rowOffsets[row], at = rowIndices[row];
+        const a = weights[(offset + atA) | 0], b = weights[(offset + atB) | 0], c = weights[(offset + atC) | 0];
+        const n0 = nus[at], n1 = nus[(at + 1) | 0], n2 = nus[(at + 2) | 0], n3 = nus[(at + 3) | 0];
+        a0 += a * n0; a1 += a * n1; a2 += a * n2; a3 += a * n3;
+        b0 += b * n0; b1 += b * n1; b2 += b * n2; b3 += b * n3;
+        c0 += c * n0; c1 += c * n1; c2 += c * n2; c3 += c * n3;
+      }
+      addToFour(lambdas, 4 * liveColumns[entry], a0, a1, a2, a3);
+      if (entry + 1 < to) addToFour(lambdas, 4 * liveColumns[entry + 1], b0, b1, b2, b3);
+      if (entry + 2 < to) addToFour(lambdas, 4 * liveColumns[entry + 2], c0, c1, c2, c3);
+    }
   }
 
   /** Adds the rows in hand. The first fills up the last four, with a coefficient of 0. */

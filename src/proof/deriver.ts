@@ -2,10 +2,11 @@
 import type { LayeredNetwork } from '../model/lowering/layers.js';
 import { boundToward } from './ascent.js';
 import { dualsOf, type Certificate } from './certificate.js';
-import { adopted, claimsByLayer, isEmpty, type Claim, type Derive } from './claims.js';
+import { adopted, claimsByLayer, isEmpty, isKnown, type Claim, type Derive } from './claims.js';
 import { insist, InvalidProof } from './codec.js';
 import { CondensedNetwork, rowOf, type Condensation, type Row, type Selection } from './condensed.js';
 import { F64Bounds, minimumOf, type Duals, type NeuronBounds } from './f64-bounds.js';
+import { PairBounds } from './pair-bounds.js';
 import type { ClipStep, FreezeStep, RefuteStep, TightenStep, ZonotopeStep } from './steps.js';
 import { F64Zonotope } from './zonotope.js';
 
@@ -55,6 +56,7 @@ export class Deriver {
   private adaptive!: Duals;
   private scratchDuals!: Duals;
   private scratch?: NeuronBounds;
+  private pairs?: PairBounds;
   private zonotopes?: F64Zonotope;
   private condensed?: CondensedNetwork;
 
@@ -65,7 +67,7 @@ export class Deriver {
     if (network !== old?.network) {
       this.f64 = new F64Bounds(network, this.f64);
       [this.adaptive, this.scratchDuals] = [0, 1].map(() => dualsOf(root.lower.length, basis, {}));
-      this.zonotopes = undefined;
+      this.pairs = this.zonotopes = undefined;
     }
     if (network !== old?.network || frozen !== old.frozen) this.f64.freeze(frozen.neurons, frozen.slopes);
     if (condensation !== old?.condensation)
@@ -111,6 +113,7 @@ export class Deriver {
     const derive = this.deriveOn(neuronBounds);
     for (const { layer, claims } of claimsByLayer(this.context.network, step)) {
       this.f64.enclose(layer, neuronBounds);
+      this.narrowInPairs(layer, claims, neuronBounds);
       for (const claim of claims)
         [neuronBounds.lower[claim.neuron], neuronBounds.upper[claim.neuron]] = adopted(claim, neuronBounds, derive);
     }
@@ -162,6 +165,15 @@ export class Deriver {
     neuronBounds.lower.set(step.lower);
     neuronBounds.upper.set(step.upper);
     return neuronBounds;
+  }
+
+  /** A quicker way to most of the claims that have adaptive slopes, which are then known. */
+  private narrowInPairs(layer: number, claims: readonly Claim[], neuronBounds: NeuronBounds): void {
+    if (this.context.network.hasNonlinearities || this.context.frozen.neurons.length > 0) return;
+    const open = claims.filter((claim) => !claim.lowerSlopes && !claim.upperSlopes && !isKnown(claim, neuronBounds));
+    this.pairs ??= new PairBounds(this.f64);
+    for (let at = 0; at < open.length; at += 2)
+      this.pairs.narrow(layer, open[at].neuron, open[Math.min(at + 1, open.length - 1)].neuron, neuronBounds);
   }
 
   private boundsOf({ own, splits }: Subdomain): NeuronBounds {

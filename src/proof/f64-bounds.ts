@@ -47,7 +47,7 @@ export interface LinearBound {
 }
 
 /** With no magnitude beyond this, all that underflows in a bound is less than UNDERFLOW. */
-const LARGEST = 2 ** 200;
+export const LARGEST = 2 ** 200;
 
 /**
  * A bound's running sums: Σ nu × bias, the units' least terms, the magnitudes that its error is relative to, the
@@ -306,7 +306,8 @@ export class F64Bounds {
     return rowSums;
   }
 
-  private liveBlocks(layer: number, { upper, lasting }: NeuronBounds): readonly Blocks[] {
+  /** A layer's terms, without the ReLUs that are dead within these bounds. */
+  liveBlocks(layer: number, { upper, lasting }: NeuronBounds): readonly Blocks[] {
     const blocks = (this.blocks[layer] ??= this.blocksOf(layer));
     if (!lasting || lasting !== this.liveIn[layer]) for (const each of blocks) each.keepLive(lasting ?? upper);
     this.liveIn[layer] = lasting;
@@ -336,7 +337,7 @@ export function minimumOf({ constant, coefficients, error }: LinearBound, { lowe
 }
 
 /** Twice what the weights' own error and that many roundings can add up to, relative to the terms' magnitudes. */
-function relativeError(roundings: number): number {
+export function relativeError(roundings: number): number {
   return 2 * WEIGHT_RELATIVE_ERROR + (roundings + 16) * Number.EPSILON;
 }
 

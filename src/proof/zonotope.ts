@@ -1,4 +1,5 @@
 import { WEIGHT_RELATIVE_ERROR, type LayeredNetwork, type RowReader } from '../model/lowering/layers.js';
+import { addToFour } from './blocks.js';
 import type { NeuronBounds } from './f64-bounds.js';
 
 /** Neurons that are bounded together, so that each row of weights is read once for all. */
@@ -213,14 +214,7 @@ function addProduct(
       b2 += b * n2;
       b3 += b * n3;
     }
-    addFour(lambdas, LANES * columns[column] + first, a0, a1, a2, a3);
-    if (column + 1 < live) addFour(lambdas, LANES * columns[column + 1] + first, b0, b1, b2, b3);
+    addToFour(lambdas, LANES * columns[column] + first, a0, a1, a2, a3);
+    if (column + 1 < live) addToFour(lambdas, LANES * columns[column + 1] + first, b0, b1, b2, b3);
   }
-}
-
-function addFour(sums: Float64Array, at: number, a: number, b: number, c: number, d: number): void {
-  sums[at] += a;
-  sums[at + 1] += b;
-  sums[at + 2] += c;
-  sums[at + 3] += d;
 }
