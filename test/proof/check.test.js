@@ -15,6 +15,8 @@ import { ReferenceNetwork } from '../support/reference-network.js';
 
 t.setTimeout(240_000);
 
+/** The fixtures' steps are numbered by its lowering. */
+const VERSION = 1;
 const fixture = (name) => readFileSync(new URL(`fixtures/v1/${name}`, import.meta.url));
 const [onnx, property] = [fixture('network.onnx'), fixture('property.vnnlib')];
 const edited = (from, to) => Buffer.from(property.toString().replaceAll(from, to));
@@ -31,19 +33,19 @@ const proofs = { input: await load('input'), relu: await load('relu') };
 const placesOf = (steps, kind) => [...steps.keys()].filter((index) => steps[index].kind === kind);
 const changed = (steps, index, fields) => steps.with(index, { ...steps[index], ...fields });
 const rejects = async (t, steps, reason, title, against = property) =>
-  t.match(await checkSteps(onnx, against, steps), { valid: false, reason }, title);
+  t.match(await checkSteps(onnx, against, steps, VERSION), { valid: false, reason }, title);
 
 for (const [name, { file, steps }] of Object.entries(proofs)) {
   t.test(`the version 1 proof with ${name} splits is accepted`, async (t) => {
     t.match(await check(onnx, property, file), { valid: true, leaves: placesOf(steps, 'refute').length });
-    t.match(await checkSteps(onnx, property, steps), { valid: true }, 'and so is a copy of its steps');
+    t.match(await checkSteps(onnx, property, steps, VERSION), { valid: true }, 'and so is a copy of its steps');
     t.match(await check(onnx, edited('-0.639', '-0.7'), file), { valid: true }, 'also for a weaker property');
   });
 
   t.test(`the proof with ${name} splits is rejected for another problem`, async (t) => {
     const other = randomNetwork(17).onnx;
     t.match(await check(other, property, file), { valid: false, reason: /another network/ });
-    t.match(await checkSteps(other, property, steps), { valid: false, reason: /do not follow/ });
+    t.match(await checkSteps(other, property, steps, VERSION), { valid: false, reason: /do not follow/ });
     for (const wrong of FALSE_PROPERTIES) await rejects(t, steps, /not refuted|clipped/, 'a false one', wrong);
     await rejects(t, steps, /does not cover/, 'a larger box', edited(/\(<= X_3 [^)]*\)/g, '(<= X_3 9)'));
     await rejects(t, steps, /not covered/, 'another disjunct', edited('-0.298))', '-0.298)) (<= Y_1 9)'));
@@ -53,7 +55,7 @@ for (const [name, { file, steps }] of Object.entries(proofs)) {
     for (const kind of ['refute', 'split', 'start', 'region', 'end']) {
       const accepted = [];
       for (const index of placesOf(steps, kind).slice(0, kind === 'refute' ? Infinity : 4)) {
-        if ((await checkSteps(onnx, property, steps.toSpliced(index, 1))).valid) accepted.push(index);
+        if ((await checkSteps(onnx, property, steps.toSpliced(index, 1), VERSION)).valid) accepted.push(index);
       }
       t.same(accepted, [], `no ${kind} can be left out`);
       const [first] = placesOf(steps, kind);
@@ -79,7 +81,7 @@ for (const [name, { file, steps }] of Object.entries(proofs)) {
         const odd = pick(oddities);
         return pick([value.subarray(1), value.map(() => odd), value.with(integer(0, value.length - 1), odd)]);
       };
-      return plainProof(onnx, changed(steps, index, { [field]: mutated() }));
+      return plainProof(onnx, changed(steps, index, { [field]: mutated() }), VERSION);
     };
     const accepted = [];
     for (let round = 0; round < 200; round++) {
@@ -233,7 +235,7 @@ t.test('a damaged file is never valid', async (t) => {
 t.test('a wrong leaf is reported before damage that follows it', async (t) => {
   const { steps } = proofs.relu;
   const [index] = placesOf(steps, 'refute');
-  const wrong = gzipSync(await plainProof(onnx, changed(steps, index, { weights: new Float64Array(0) })));
+  const wrong = gzipSync(await plainProof(onnx, changed(steps, index, { weights: new Float64Array(0) }), VERSION));
   const damaged = Buffer.concat([wrong, wrong.subarray(0, 12)]);
   t.match(await check(onnx, property, damaged), { valid: false, reason: /not refuted/, leaves: 0 });
 });
