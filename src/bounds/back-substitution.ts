@@ -10,8 +10,12 @@ import { BackwardPass, type Ascent, type Lines } from './backward-pass.js';
 import type { IntermediateBounds } from './intermediate-bounds.js';
 
 /** How one back-substitution is done: with fixed lines, as far as the store's depth if one is given, or optimised. */
-export type BackSubstitution =
-  { readonly lines: Lines; readonly store?: LinearStore } | { readonly ascent: Ascent; readonly wantsSlopes?: boolean };
+export type BackSubstitution = (
+  { readonly lines: Lines; readonly store?: LinearStore } | { readonly ascent: Ascent; readonly wantsSlopes?: boolean }
+) & {
+  /** By neuron. If it is given, targets whose neuron has a 0 are left out. */
+  readonly only?: Uint8Array;
+};
 
 export interface TargetBound {
   /** Holds in real arithmetic; −CAP if there is none. */
@@ -49,7 +53,8 @@ export class BackSubstituter {
     found: (target: Aimed, bound: TargetBound) => void,
   ): Promise<void> {
     const batch = this.batch('ascent' in substitution);
-    const all = inLanes(targets);
+    const { only } = substitution;
+    const all = inLanes(only ? targets.filter(({ plus, minus }) => only[plus || minus]) : targets);
     for (let done = 0; done < all.length;) {
       const { taken, boundIn } = await batch.use(
         async (recorded, groups) => {

@@ -39,30 +39,25 @@ export class Root {
 
   /**
    * Narrows the intermediate bounds, a layer at a time: by interval arithmetic, and then, for the units that are still
-   * unstable, by back-substitution. Given an ascent, every one of those bounds has its own slopes optimised.
+   * unstable, by back-substitution. Given an ascent, every one of those bounds has its own slopes optimised. Given
+   * `only`, no neuron is back-substituted that has a 0 there.
    */
-  async tighten(method: 'interval' | 'crown' | Ascent): Promise<void> {
+  async tighten(method: 'interval' | 'crown' | Ascent, only?: Uint8Array): Promise<void> {
     const { propagation, bounded, proof } = this;
     const { network } = bounded;
     const substitution: BackSubstitution =
-      typeof method === 'string' ? { lines: 'adaptive' } : { ascent: method, wantsSlopes: proof !== undefined };
+      typeof method === 'string'
+        ? { lines: 'adaptive', only }
+        : { ascent: method, wantsSlopes: proof !== undefined, only };
     try {
       for (let layer = 1; layer <= network.last; layer++) {
-        const { units, terms } = network.layers[layer];
         const [start, end] = [network.starts[layer], network.starts[layer + 1]];
-        // Intervals are exact on the input, and slopes need a unit before them.
-        const helps =
-          method === 'crown'
-            ? terms.some(({ source }) => source > 0)
-            : method !== 'interval' && network.unitStarts[layer] > 0;
+        const isWanted = method !== 'interval' && (only?.subarray(start, end).includes(1) ?? true);
         // A proof claims the bounds of units alone.
-        const complete = method === 'crown' && !proof && network.isTrunk(layer);
+        const complete = isWanted && method === 'crown' && !proof && network.isTrunk(layer);
+        const helps = isWanted && gainsBySubstitution(network, layer, method !== 'crown');
         const slopes = new Map<number, Uint8Array>();
-        const plan = {
-          substitutions: (helps && units > 0 && !hasExactIntervals(network, layer)) || complete ? [substitution] : [],
-          intersects: true,
-          complete,
-        };
+        const plan = { substitutions: helps || complete ? [substitution] : [], intersects: true, complete };
         await propagation.layer(
           layer,
           plan,
@@ -106,6 +101,13 @@ export class Root {
       slopes: Buffer.concat(optimised.map((index) => slopes.get(sides[index])!)),
     });
   }
+}
+
+/** Whether back-substitution can narrow a layer's units. Intervals are exact on the input, and slopes need a unit. */
+export function gainsBySubstitution(network: LayeredNetwork, layer: number, isOptimised: boolean): boolean {
+  const { units, terms } = network.layers[layer];
+  const isDeep = isOptimised ? network.unitStarts[layer] > 0 : terms.some(({ source }) => source > 0);
+  return isDeep && units > 0 && !hasExactIntervals(network, layer);
 }
 
 /** Where each neuron is a multiple of one nonlinearity's output, it has that output's range. */

@@ -11,7 +11,7 @@ import { Statistics } from './bounding/statistics.js';
 import { BranchAndBound } from './branch-and-bound.js';
 import { Counterexamples, Found } from './counterexamples.js';
 import { GpuMove, type LaterGpu } from './gpu-move.js';
-import { rootAscent } from './nonlinear-root.js';
+import { firstBounds, narrowInSteps } from './nonlinear-root.js';
 import type { ProofTree } from './tree/proof-tree.js';
 import { unrefutedDisjuncts } from './initial-bounds.js';
 import { networkOf, subdomainOf, type Partners, type PartitionContext, type Partition } from './partition.js';
@@ -19,7 +19,15 @@ import { affordableUnits, isQuicklyTiled, isWorthAscending, zonotopeTop } from '
 import { LargeSearch } from './large-search.js';
 import type { LargeRoot } from './tree/large-root.js';
 import { RootStages, wholeNetwork } from './tree/root-stages.js';
-import { ATTACK, chooseBranching, fittedTo, mayPostponeAttack, ROOT_ASCENT, searchPlan, type SearchStrategy } from './strategy.js';
+import {
+  ATTACK,
+  chooseBranching,
+  fittedTo,
+  mayPostponeAttack,
+  ROOT_ASCENT,
+  searchPlan,
+  type SearchStrategy,
+} from './strategy.js';
 import type { Branching } from './strategy-options.js';
 import type { Waiting } from './open-subdomains.js';
 import { rowsOf, tasksOf, type DisjunctRows, type Task } from '../model/task.js';
@@ -163,7 +171,9 @@ export class Search {
     const whole = this.boxOf(task);
     this.tree.enter(task);
     const top = zonotopeTop(whole, this.hooks.largeWork);
-    await this.gpu.moveIfDue(top === undefined ? (whole.network.units * whole.network.weights) / CROWN_WORK_PER_MS : Infinity);
+    await this.gpu.moveIfDue(
+      top === undefined ? (whole.network.units * whole.network.weights) / CROWN_WORK_PER_MS : Infinity,
+    );
     const place = { task, index, isOneOfMany };
     if (top === undefined) return this.solveOn(whole, task.disjuncts, place);
     await this.large.solve(task, whole, top, isOneOfMany, (first, open, large) =>
@@ -183,7 +193,7 @@ export class Search {
     let { root } = stages;
     if (!isOneOfMany) await this.counterexamples.attack(task, root, open, ATTACK.initial);
     const crownStart = performance.now();
-    await root.tighten('crown');
+    const isPartial = await firstBounds(root);
     const crownMs = performance.now() - crownStart;
     const branching = fittedTo(first.network, settings.branching ?? chooseBranching(root.bounded, open));
     let disjuncts = await this.unrefuted(task, root, open);
@@ -196,7 +206,11 @@ export class Search {
     if (!owesAttack)
       await this.counterexamples.attack(task, root, disjuncts, isOneOfMany ? ATTACK_ONE_OF_MANY : ATTACK.focused);
     const ascends = branching !== 'input' && (!large || isWorthAscending(root));
-    await root.tighten(ascends ? rootAscent(root, crownMs, this.scheduler.deadline) : 'interval');
+    if (ascends && root.bounded.network.hasNonlinearities) {
+      const unrefuted = (left: readonly DisjunctRows[]): Promise<DisjunctRows[]> => this.unrefuted(task, root, left);
+      disjuncts = await narrowInSteps(this.scheduler, root, disjuncts, isPartial, unrefuted);
+      if (disjuncts.length === 0) return;
+    } else await root.tighten(ascends ? ROOT_ASCENT : isPartial ? 'crown' : 'interval');
     if (countUnstable(root.bounded) < WORTH_SPECIALISING * root.bounded.network.units) {
       disjuncts = await this.unrefuted(task, root, disjuncts);
       if (disjuncts.length === 0) return;
