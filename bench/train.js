@@ -1,5 +1,5 @@
 // Trains and certifies the networks of docs/train.md, and prints its tables:
-//   node bench/train.js --out FOLDER [--tables ramp,cifar,drown,speed] [--threads N] --data FOLDER
+//   node bench/train.js --out FOLDER [--tables starts,ramp,cifar,drown,speed] [--threads N] --data FOLDER
 // Networks, checkpoints and counts are kept in FOLDER, so a second run goes on where the first stopped.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -9,9 +9,9 @@ import { InputError } from '../dist/src/base/errors.js';
 import { dataSetFolder } from './support/data.js';
 import { benchOptions, chosen, printMachine, startTable } from './support/setup.js';
 import { neuronStates, STATES } from './train/neuron-states.js';
-import { RUNS } from './train/runs.js';
+import { RUNS, STARTS } from './train/runs.js';
 
-const options = benchOptions({ out: '', tables: 'ramp,cifar,drown', threads: 0 });
+const options = benchOptions({ out: '', tables: 'starts,ramp,cifar,drown', threads: 0 });
 const device = { device: 'cpu', threads: options.threads || undefined };
 const dataPath = (name) => dataSetFolder(options.data, name);
 const percent = (share, digits = 2) => (100 * share).toFixed(digits);
@@ -78,6 +78,16 @@ async function errorTables(names, test) {
 }
 
 const TABLES = {
+  async starts() {
+    const row = startTable('network', 'clean', 'IBP', 'dead channels, by layer');
+    for (const [name, run] of Object.entries(STARTS)) {
+      const { correct, certified, total } = await counted(name, { method: 'ibp' });
+      const layers = await neuronStates(await trained(name), dataPath(run.data), { ...run, ...device });
+      const dead = layers.map(({ bias, liveChannels }) => bias.length - liveChannels.size);
+      row(name, percent(1 - correct / total), percent(1 - certified / total), dead.join(' · '));
+    }
+  },
+
   ramp: () =>
     errorTables(['small-relu-ibp', 'tiny-relu-ibp', 'tiny-ramp-ibp', 'tiny-relu-crown-ibp', 'tiny-ramp-crown-ibp'], {
       eps: 0.3,

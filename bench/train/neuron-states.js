@@ -19,7 +19,10 @@ function stateOf(low, high, bend) {
   return low >= 0 && high <= bend ? 'alive' : 'unstable';
 }
 
-/** For each layer of ReLUs or ParamRamps, the share of neurons in each state, by IBP on the first test samples. */
+/**
+ * For each layer of ReLUs or ParamRamps, by IBP on the first test samples: the share of neurons in each state, and the
+ * channels that are not left dead everywhere.
+ */
 export async function neuronStates(network, data, options) {
   const model = modelOfGraph(await readOnnx(network), network);
   const dataset = await readDataset(data, { limit: SAMPLES });
@@ -27,14 +30,14 @@ export async function neuronStates(network, data, options) {
   const settings = { ...inputs, method: 'ibp', batchSize: SAMPLES, seed: 0, clip: validRangeOf(dataset, options) };
   const layers = model.layers.flatMap((layer, index) => {
     const shares = Object.fromEntries(STATES.map((state) => [state, 0]));
-    return layer.activation ? [{ ...layer, index, shares }] : [];
+    return layer.activation ? [{ ...layer, index, shares, liveChannels: new Set() }] : [];
   });
   const device = await openDevice('cpu', options.threads);
   try {
     const learner = new Learner(device, model, settings);
     const { arenas } = learner;
     const tally = async () => {
-      for (const { index, size, bias, activation, shares } of layers) {
+      for (const { index, size, bias, activation, shares, liveChannels } of layers) {
         const read = (stream) => arenas.read(stream, arenas.layout.pre[index], size);
         const radii = await read(Stream.radius);
         (await read(Stream.centre)).forEach((centres, block) =>
@@ -42,14 +45,16 @@ export async function neuronStates(network, data, options) {
             const neuron = Math.floor(at / LANES);
             const centre = product + model.initial[placeOf(bias, neuron, size)];
             const bend = activation.bends ? model.initial[activation.bends.at + neuron] : Infinity;
-            shares[stateOf(centre - radii[block][at], centre + radii[block][at], bend)] += 1 / size / SAMPLES;
+            const state = stateOf(centre - radii[block][at], centre + radii[block][at], bend);
+            shares[state] += 1 / size / SAMPLES;
+            if (state !== 'left dead') liveChannels.add(placeOf(bias, neuron, size));
           }),
         );
       }
     };
     const batch = new Batches(dataset, inputs, settings).at(0);
     await learner.score(batch, { eps: options.eps, kappa: 0, beta: 0, seed: 0 }, tally);
-    return layers.map(({ size, shares }) => ({ size, shares }));
+    return layers;
   } finally {
     device.destroy();
   }

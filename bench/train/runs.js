@@ -2,7 +2,39 @@
 const MNIST = { data: 'mnist', eps: 0.3, init: 'uniform', learningRate: 0.005, batchSize: 64 };
 const TINY = { ...MNIST, network: 'cnn-tiny', epochs: 8, warmUp: 0.3, ramp: 3.2 };
 
+const SHORT = { data: 'mnist', eps: 0.3, epochs: 6, kappa: [0] };
+const PLAIN = { ...SHORT, network: 'cnn-tiny' };
+const NORMALISED = { ...SHORT, network: 'c4k4s2p1,bn,c8k4s2p1,bn,f128,bn' };
+const DEEP = {
+  ...SHORT,
+  network: 'c8k4s2p1,bn,c8k4s2p1,bn,f64,bn,f64,bn,f64,bn,f64,bn',
+  epochs: 5,
+  mean: [0.1307],
+  std: [0.3081],
+};
+const UNIFORM = { init: 'uniform' };
+const SHI = { init: 'ibp', regulariser: 0.5 };
+
+/** Short runs that differ in how they start, and in their loss. */
+export const STARTS = {
+  'plain-uniform': { ...PLAIN, ...UNIFORM },
+  'plain-uniform-regularised': { ...PLAIN, ...UNIFORM, regulariser: 0.5 },
+  'plain-ibp': { ...PLAIN, init: 'ibp' },
+  'plain-ibp-regularised': { ...PLAIN, ...SHI },
+  'plain-sparse': PLAIN,
+  'plain-uniform-crown': { ...PLAIN, ...UNIFORM, method: 'crown-ibp' },
+  'plain-sparse-crown': { ...PLAIN, method: 'crown-ibp' },
+  'bn-uniform': { ...NORMALISED, ...UNIFORM },
+  'bn-ibp-regularised': { ...NORMALISED, ...SHI },
+  'bn-sparse': NORMALISED,
+  'bn-sparse-mtl': { ...NORMALISED, method: 'mtl-ibp', kappa: [0.5] },
+  'deep-uniform': { ...DEEP, ...UNIFORM },
+  'deep-ibp-regularised': { ...DEEP, ...SHI },
+  'deep-sparse': DEEP,
+};
+
 export const RUNS = {
+  ...STARTS,
   'small-relu-ibp': {
     ...MNIST,
     network: 'c8k4s2p1,bn,c16k4s2p1,bn,f100,bn',
