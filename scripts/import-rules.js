@@ -5,7 +5,7 @@ import { fromRoot } from './paths.js';
 
 /** From the bottom up. A folder imports only itself and earlier ones, so none is in a cycle with another. */
 const LAYERS = `runtime src/base src/model/graph src/model/property src/model/lowering src/model
-  src/formats src/proof src/device/layout src/device/kernels src/device/tuning src/device
+  src/formats src/proof src/device/layout src/device/kernels src/device/tuning src/device/isa src/device
   src/bounds src/attack src/search/tree src/search/pool src/search/bounding src/search/branching src/search
   src/optim src/gnn src/gnn/training src/solver src/train src/certify
   src/batch/run src/batch/queue src/batch/report src/api src src/cli web`.split(/\s+/);

@@ -21,6 +21,8 @@ export type { InstanceResult, RunOptions, RunProgress } from './batch/run/option
 export { spec, type SkippedSample, type SpecOptions, type SpecResult, type WrittenProperty } from './api/spec.js';
 export { train, type EpochLog, type TrainOptions, type TrainProgress, type TrainResult } from './api/train.js';
 export { benchmarkKernels, type KernelOptions, type KernelReport } from './api/kernels.js';
+export { reportGpu, type GpuReport, type GpuReportOptions } from './api/gpu-report.js';
+export { machineCode, type MachineCodeOptions, type MachineCodeReport } from './api/machine-code.js';
 export { certifyText, type SentenceResult, type TextResult } from './api/certify-text.js';
 export type { TextMethod } from './certify/text/methods.js';
 export type { TextOptions } from './certify/text/options.js';

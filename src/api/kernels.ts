@@ -57,13 +57,15 @@ export interface KernelReport {
 /** A smaller gain is within the noise, and does not pay for the check at each start. */
 const WORTHWHILE_GAIN = 1.05;
 
+export const isStringList = (value: unknown): boolean =>
+  Array.isArray(value) && value.every((item) => typeof item === 'string');
+
 /** Checks and times variants of linear/apply. */
 export async function benchmarkKernels(options: KernelOptions = {}): Promise<KernelReport> {
   checkDeviceOptions(options);
-  const strings = (value: unknown): boolean => Array.isArray(value) && value.every((item) => typeof item === 'string');
   new OptionCheck(options)
-    .that('shapes', 'a list of one or more shapes', (shapes) => strings(shapes) && shapes.length > 0)
-    .that('variants', 'a list of paths', strings)
+    .that('shapes', 'a list of one or more shapes', (shapes) => isStringList(shapes) && shapes.length > 0)
+    .that('variants', 'a list of paths', isStringList)
     .wholeNumber('milliseconds', 0, 60_000);
   const shapes = (options.shapes ?? DEFAULT_SHAPES).map(parseShape);
   const own = (options.variants ?? []).map(readVariant);
@@ -96,7 +98,7 @@ export function fastestShipped(variants: readonly VariantReport[]): string | und
     .sort((a, b) => score(b) - score(a))[0]?.name;
 }
 
-function readVariant(path: string): Kernel {
+export function readVariant(path: string): Kernel {
   let text: string;
   try {
     text = readFileSync(path, 'utf8');
@@ -120,7 +122,7 @@ async function checkGuarded(variant: Kernel): Promise<string | undefined> {
   }
 }
 
-async function reportOn(
+export async function reportOn(
   device: Device,
   shipped: readonly Kernel[],
   own: readonly Kernel[],

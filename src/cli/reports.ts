@@ -1,6 +1,6 @@
 import { bounds, type BoundsOptions, type BoundsResult, type CompleteBounds } from '../api/bounds.js';
 import type { IncompleteOptions } from '../api/layer-bounds.js';
-import { listDevices } from '../device/open.js';
+import { listDevices, type DeviceReport } from '../device/open.js';
 import { inspect, type NetworkSummary } from '../api/inspect.js';
 import { print, table, type Flags } from './print.js';
 
@@ -116,9 +116,13 @@ function describe({
 
 export async function devicesCommand(flags: Flags): Promise<void> {
   const devices = await listDevices();
+  print(flags, { devices }, deviceLines(devices));
+}
+
+export function deviceLines(devices: readonly DeviceReport[]): string[] {
   const rows = devices.map(({ executor, name, software, problem, pickedByAuto }) => {
     const usable = pickedByAuto ? 'picked by auto' : software ? 'software adapter, slower than cpu' : 'usable';
     return [executor, name, problem ?? usable];
   });
-  print(flags, { devices }, table(rows));
+  return table(rows);
 }

@@ -17,6 +17,8 @@ const RUNS = {
     /dense:.*\| \d+\.\d \|[^]*random Deep \| FSB, 20 iterations \| \d[^]*digit-holds \| unsat/,
   'judge.js models --proofs --against .': /example-holds \| unsat .*proof checked[^]*\| models \| 2 \| 2 \| 2 \| 0 \|/,
   'check.js --match example': /example-holds \| \d\.\d+ \| \d+ \| \d\.\d+ \| \d\.\d+ \|/,
+  'gpu-model.js models/example.onnx models/example-holds.vnnlib --delay 7 --dispatches':
+    /not a measurement[^]*verdict \| unsat[^]*longest submission milliseconds \| 7 \|[^]*linear\/apply\S*\+dual\/ascend-relus/,
   'allowance.js --repeats 1': /digit-holds[^]*The allowance adds -?\d/,
   'endurance.js --seconds 5': /random Base[^]*\| \d+ \| \d+ \| \d+ \| \d+ \|/,
   [`methods.js --one ${JSON.stringify({ instance: base, label: 'crown' })}`]: /^{"width":\d.*"milliseconds":\d/,
@@ -25,6 +27,8 @@ for (const [line, stdout] of Object.entries(RUNS))
   t.test(line, async (t) => t.match(bench(line), { status: 0, stdout }));
 
 const REFUSALS = {
+  'agree.js docs --on cpu': /there is no instance/,
+  'gpu-model.js --options {iterations': /--options takes/,
   'peer.js': /vnncomp2021/,
   'judge.js acasxu': /needs the benchmark acasxu/,
   'methods.js --data models': /vnncomp2021/,

@@ -1,4 +1,5 @@
 import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
+import { openAdapter } from '../../dist/runtime/webgpu/adapter.js';
 import { openDawn } from '../../dist/runtime/webgpu/dawn.js';
 
 const OPENERS = {
@@ -8,6 +9,12 @@ const OPENERS = {
   'hostile cpu': () => new CpuDevice({ hostile: 'erratic' }),
   dawn: () => openDawn('default'),
   llvmpipe: () => openDawn('opengles'),
+};
+
+/** Under Deno (test/system/deno.system.js) its own WebGPU takes the place of all executors. */
+const IN_DENO = {
+  deno: () => openAdapter(navigator.gpu, 'Deno'),
+  'deno as hardware': () => openAdapter(navigator.gpu, 'Deno', 'core', { warps: true }),
 };
 
 export const ALL_EXECUTORS = Object.keys(OPENERS);
@@ -25,7 +32,7 @@ const required = (process.env.WGVERIFY_REQUIRE ?? '').split(',');
 /** Opens an executor for the length of a test, or marks the test as skipped and returns nothing. */
 export async function openExecutor(t, name) {
   try {
-    const device = await (OPENERS[name] ?? AS_HARDWARE[name])();
+    const device = await { ...OPENERS, ...AS_HARDWARE, ...IN_DENO }[name]();
     t.teardown(() => device.destroy());
     return device;
   } catch (error) {
@@ -36,7 +43,8 @@ export async function openExecutor(t, name) {
 
 /** Runs `body(t, device)` as a subtest on each executor. */
 export function onExecutors(t, title, body, names = ALL_EXECUTORS) {
-  for (const name of names) {
+  const inDeno = names.filter((name) => /^dawn( as hardware)?$/.test(name)).map((name) => name.replace('dawn', 'deno'));
+  for (const name of globalThis.Deno ? inDeno : names) {
     t.test(`${title}, on ${name}`, async (t) => {
       const device = await openExecutor(t, name);
       if (device) await body(t, device);

@@ -1,5 +1,7 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { METHODS } from '../../bounds/method-options.js';
+import { InputError } from '../../base/errors.js';
+import type { GpuReportFlags } from '../gpu-report.js';
 import type { KernelsFlags } from '../kernels.js';
 import { fraction, number } from '../numbers.js';
 import type { BoundsFlags, InspectFlags } from '../reports.js';
@@ -38,9 +40,24 @@ export function declareAnalysis(program: Command): void {
     )
     .option('--variant <file>', 'check and time your own .wgsl file; repeatable', repeated)
     .option('--tune', 'make the other commands use the fastest shipped variant on this device')
+    .addOption(
+      new Option(
+        '--isa [kernels]',
+        'instead, say what AMD\'s compiler makes of the hot kernels, "all", or those named',
+      ).conflicts(['shape', 'tune', 'adapter', 'threads']),
+    )
+    .option('--chip <name>', 'with --isa: the AMD chip, as Mesa names it (default: navi21)')
     .action(async (flags: KernelsFlags) => (await import('../kernels.js')).kernelsCommand(flags));
 
-  command(program, 'devices', 'list the devices, and say which one "auto" picks').action(
-    async (options: { json?: boolean }) => (await import('../reports.js')).devicesCommand(options),
-  );
+  command(program, 'devices', 'list the devices, and say which one "auto" picks')
+    .option('--report', 'test and measure a GPU beside the CPU, in about two minutes')
+    .option('--adapter <name>', 'with --report: the GPU, by a part of its name')
+    .option('--threads <count>', 'with --report: threads of the CPU executor (default: one for each core)', number)
+    .option('--seconds <seconds>', 'with --report: the time for each search (default: 10)', number)
+    .action(async (flags: GpuReportFlags & { report?: boolean }) => {
+      if (flags.report) return (await import('../gpu-report.js')).gpuReportCommand(flags);
+      const stray = (['adapter', 'threads', 'seconds'] as const).find((name) => flags[name] !== undefined);
+      if (stray) throw new InputError(`--${stray} needs --report`);
+      return (await import('../reports.js')).devicesCommand(flags);
+    });
 }

@@ -56,8 +56,8 @@ export async function measureVariant(
 
 const QUAD_BYTES = 16;
 const ARITHMETIC = { items: 512, steps: 256, operationsPerStep: 96, groupsPerUnit: 8 };
-/** 64 MiB in all, more than most caches hold. */
-const COPY = { items: 8192, groups: 256 };
+/** 64 MiB in all is more than a processor's cache holds. A discrete GPU's may hold it, and gets 512 MiB. */
+const COPY = { items: 8192, groups: 256, hardwareGroups: 2048 };
 
 /** What the device reaches with arithmetic alone, and with copying alone. */
 export async function measurePeaks(device: Device, milliseconds = DEFAULT_MILLISECONDS): Promise<Rates> {
@@ -69,7 +69,10 @@ export async function measurePeaks(device: Device, milliseconds = DEFAULT_MILLIS
     const arithmetic = workspace.record(kernel('device/peak-arithmetic'), { items, steps, factor: 0.01, results });
     const operations = groups * items * steps * operationsPerStep;
 
-    const bytes = COPY.groups * COPY.items * QUAD_BYTES;
+    const { warps, maxBufferBytes } = device.info;
+    const fitting = Math.floor(maxBufferBytes / (COPY.items * QUAD_BYTES));
+    const copyGroups = Math.min(warps ? COPY.hardwareGroups : COPY.groups, fitting);
+    const bytes = copyGroups * COPY.items * QUAD_BYTES;
     // Memory that was never written may all be one page of zeros.
     const original = workspace.buffer(new Float32Array(bytes / 4).fill(1));
     const copy = workspace.record(kernel('device/peak-copy'), {
@@ -79,7 +82,7 @@ export async function measurePeaks(device: Device, milliseconds = DEFAULT_MILLIS
     });
     return {
       gflops: operations / (await bestSeconds(device, [arithmetic], groups, milliseconds)) / 1e9,
-      gigabytesPerSecond: (2 * bytes) / (await bestSeconds(device, [copy], COPY.groups, milliseconds)) / 1e9,
+      gigabytesPerSecond: (2 * bytes) / (await bestSeconds(device, [copy], copyGroups, milliseconds)) / 1e9,
     };
   } finally {
     workspace.dispose();
