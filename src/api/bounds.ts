@@ -13,7 +13,10 @@ import { checkToleranceOptions, findMinima, type Convergence, type ToleranceOpti
 
 /** `tolerance` and `timeout` are for the method `complete`. */
 export interface BoundsOptions extends Omit<IncompleteOptions, 'method'>, ToleranceOptions {
-  /** `crown` by default. `complete` branches until each bound is within the tolerance of the true one. */
+  /**
+   * `crown` by default, or `zonotope` on a large network. `complete` branches until each bound is within the tolerance
+   * of the true one.
+   */
   readonly method?: Method | 'complete';
 }
 

@@ -154,11 +154,11 @@ export async function certifyFile(
         ? samples.reduce((sum, sample) => sum + (sample.radius ?? 0), 0) / Math.max(correct, 1)
         : undefined,
       pixels: reading.pixels,
-      stages: tally(settings, samples),
+      stages: tally({ ...settings, stages: certifier.stages }, samples),
       task,
       outputs: network.hasSeveralOutputs ? graph.outputs.map(({ name }) => name) : undefined,
       reading,
-      warnings: Array.from(certifier.skipped, (method) => `${method} was left out: it does not fit on the device`),
+      warnings: Array.from(certifier.skipped, ([method, reason]) => `${method} was left out: ${reason}`),
       samples,
       seconds: (performance.now() - start) / 1000,
       device: device.info.executor,
@@ -188,7 +188,7 @@ async function certifyAll(
     const batch = Array.from({ length: Math.min(size, total - first) }, (_, at) => {
       return { values: valuesOf(first + at), requirement: requirementOf(task, labels, first + at) };
     });
-    const scores = await certifier.evaluator.outputs(batch.map(({ values }) => values));
+    const scores = await certifier.outputs(batch.map(({ values }) => values));
     const correct = batch.filter(({ requirement }, at) => requirement.isMetBy(scores[at]));
     const outcomes = options.radius
       ? await certifier.radii(correct, options.eps || undefined)

@@ -5,14 +5,12 @@ import { OptionCheck } from '../base/options.js';
 import { DeviceNetwork } from '../bounds/device-network.js';
 import { ballAround, type Domain } from '../bounds/domain.js';
 import { NORMS, type Norm } from '../bounds/intermediate-bounds.js';
-import { checkMethodOptions, type MethodOptions } from '../bounds/method-options.js';
+import { checkMethodOptions, type Method, type MethodOptions } from '../bounds/method-options.js';
 import { Bounder } from '../bounds/methods.js';
-import { cheapestFirst, isLarge } from '../bounds/patches/schedule.js';
+import { isLarge, isLargeGraph } from '../bounds/patches/large.js';
 import { Unpatchable } from '../bounds/patches/transposes.js';
-import { Zonotope } from '../bounds/patches/zonotope.js';
-import { unbounded } from '../bounds/specialise.js';
-import { CAP } from '../device/layout/buffers.js';
-import { OutOfRange, roundOutward } from '../device/layout/rounding.js';
+import { zonotopeBounds } from '../bounds/patches/whole-zonotope.js';
+import { OutOfRange } from '../device/layout/rounding.js';
 import { checkDeviceOptions, type DeviceOptions } from '../device/options.js';
 import type { Graph } from '../model/graph/graph.js';
 import type { LayeredNetwork } from '../model/lowering/layers.js';
@@ -40,7 +38,12 @@ export function checkIncompleteOptions(options: IncompleteOptions): void {
     );
 }
 
-/** The pre-activation bounds of some layers, over all the boxes together. */
+/** The method that is meant: by default CROWN, but the zonotope for a large network on a box. */
+export function methodFor(graph: Graph, { method, norm = 'inf', slopes = 'adaptive' }: IncompleteOptions): Method {
+  return method ?? (norm === 'inf' && slopes === 'adaptive' && isLargeGraph(graph) ? 'zonotope' : 'crown');
+}
+
+/** The pre-activation bounds of some layers, over all the boxes together. `network` is from `lowerOver`. */
 export async function layerBounds(
   device: Device,
   graph: Graph,
@@ -51,37 +54,69 @@ export async function layerBounds(
   deadline = Infinity,
 ): Promise<Box<Float32Array>[]> {
   const { norm = 'inf' } = options;
+  const method = methodFor(graph, options);
   const domains = domainsOf(boxes, options);
-  const hulls = layers.map((layer) => ({
-    lower: new Float32Array(network.layers[layer].size).fill(Infinity),
-    upper: new Float32Array(network.layers[layer].size).fill(-Infinity),
-  }));
-  const widen = (boundsOf: (layer: number) => Box<Float32Array>): void =>
-    hulls.forEach((hull, index) => {
-      const own = boundsOf(layers[index]);
+  const scheduler = new Scheduler(device, deadline, options.signal);
+  const inPatches = async (): Promise<Box<Float32Array>[]> => {
+    const hulls = new Hulls(network, layers);
+    for (const { box } of domains)
+      hulls.widen((await zonotopeBounds(scheduler, network, graph.inputShape, box)).boundsOf);
+    return hulls.boxes;
+  };
+  const inTiles = async (): Promise<Box<Float32Array>[]> => {
+    const hulls = new Hulls(network, layers);
+    const weights = new DeviceNetwork(device, network, { shape: graph.inputShape });
+    let bounder: Bounder | undefined;
+    try {
+      bounder = new Bounder(scheduler, weights, { ...options, method }, norm, domains.length);
+      for (let first = 0; first < domains.length; first += bounder.capacity) {
+        const batch = domains.slice(first, first + bounder.capacity);
+        await bounder.propagate(batch);
+        await bounder.outputs();
+        for (const box of batch.keys()) hulls.widen((layer) => bounder!.boundsOf(box, layer));
+      }
+      return hulls.boxes;
+    } finally {
+      bounder?.dispose();
+      weights.dispose();
+    }
+  };
+  // Patches narrow any interval that grows, so they may succeed where tiles overflow.
+  const mayPatch =
+    (method === 'zonotope' || options.method === undefined) && norm === 'inf' && !network.hasNonlinearities;
+  const orElse = (kind: typeof Unpatchable, other: typeof inTiles) => (error: unknown) => {
+    if (mayPatch && error instanceof kind) return other();
+    throw error;
+  };
+  try {
+    return await (mayPatch && method === 'zonotope' && isLarge(network, network.last)
+      ? inPatches().catch(orElse(Unpatchable, inTiles))
+      : inTiles().catch(orElse(OutOfRange, inPatches)));
+  } catch (error) {
+    const isBeyond = error instanceof OutOfRange || error instanceof Unpatchable;
+    throw isBeyond ? new InputError(`no bounds can be given: ${error.message}`) : error;
+  }
+}
+
+class Hulls {
+  readonly boxes: Box<Float32Array>[];
+
+  constructor(
+    network: LayeredNetwork,
+    private readonly layers: readonly number[],
+  ) {
+    this.boxes = layers.map((layer) => ({
+      lower: new Float32Array(network.layers[layer].size).fill(Infinity),
+      upper: new Float32Array(network.layers[layer].size).fill(-Infinity),
+    }));
+  }
+
+  widen(boundsOf: (layer: number) => Box<Float32Array>): void {
+    this.boxes.forEach((hull, index) => {
+      const own = boundsOf(this.layers[index]);
       own.lower.forEach((least, row) => (hull.lower[row] = Math.min(hull.lower[row], least)));
       own.upper.forEach((most, row) => (hull.upper[row] = Math.max(hull.upper[row], most)));
     });
-  const scheduler = new Scheduler(device, deadline, options.signal);
-  let [weights, bounder]: [DeviceNetwork?, Bounder?] = [];
-  try {
-    const inPatches =
-      options.method === 'zonotope' && norm === 'inf' && !network.hasNonlinearities && isLarge(network, network.last);
-    if (inPatches && (await boundInPatches(scheduler, graph, network, domains, widen))) return hulls;
-    weights = new DeviceNetwork(device, network, { shape: graph.inputShape });
-    bounder = new Bounder(scheduler, weights, options, norm, domains.length);
-    for (let first = 0; first < domains.length; first += bounder.capacity) {
-      const batch = domains.slice(first, first + bounder.capacity);
-      await bounder.propagate(batch);
-      await bounder.outputs();
-      for (const box of batch.keys()) widen((layer) => bounder!.boundsOf(box, layer));
-    }
-    return hulls;
-  } catch (error) {
-    throw error instanceof OutOfRange ? new InputError(`no bounds can be given: ${error.message}`) : error;
-  } finally {
-    bounder?.dispose();
-    weights?.dispose();
   }
 }
 
@@ -93,9 +128,10 @@ export function lowerOver(
   simplifies = true,
 ): LayeredNetwork {
   const box = hullOfBoxes(domainsOf(boxes, options).map((domain) => domain.box));
+  const isZonotope = methodFor(graph, options) === 'zonotope';
   return lower(graph, {
-    kinks: 'nonlinearities',
-    maxima: options.method !== 'zonotope',
+    kinks: isZonotope && isLargeGraph(graph) ? 'relus' : 'nonlinearities',
+    maxima: !isZonotope,
     box,
     simplifies,
     reference: centreOf(boxes[0]),
@@ -106,32 +142,6 @@ export const domainsOf = (
   boxes: readonly Box<Float64Array>[],
   { eps, norm = 'inf' }: Pick<IncompleteOptions, 'eps' | 'norm'>,
 ): Domain[] => boxes.map((box) => (eps === undefined ? { box } : ballAround(centreOf(box), eps, norm)));
-
-/** False if the network has a shape that the patch kernels do not take. */
-async function boundInPatches(
-  scheduler: Scheduler,
-  { inputShape }: Graph,
-  network: LayeredNetwork,
-  domains: readonly Domain[],
-  found: (boundsOf: (layer: number) => Box<Float32Array>) => void,
-): Promise<boolean> {
-  for (const { box } of domains) {
-    const bounded = unbounded(network, roundOutward(box), CAP);
-    const zonotope = new Zonotope(scheduler, bounded, inputShape);
-    try {
-      await zonotope.propagate(cheapestFirst(network), network.last);
-    } catch (error) {
-      if (error instanceof Unpatchable) return false;
-      throw error;
-    } finally {
-      zonotope.dispose();
-    }
-    const sideOf = (side: Float32Array, layer: number): Float32Array =>
-      side.subarray(network.starts[layer], network.starts[layer + 1]);
-    found((layer) => ({ lower: sideOf(bounded.lower, layer), upper: sideOf(bounded.upper, layer) }));
-  }
-  return true;
-}
 
 function centreOf({ lower, upper }: Box<Float64Array>): Float64Array {
   return lower.map((least, input) => least / 2 + upper[input] / 2);

@@ -9,7 +9,7 @@ import { withInputTypes } from '../formats/onnx/input-types.js';
 import type { Graph } from '../model/graph/graph.js';
 import type { Box, LinearForm, Property } from '../model/property/property.js';
 import { Minimiser, type LinearObjective, type Minimum } from '../solver/minimise.js';
-import { layerBounds, lowerOver } from './layer-bounds.js';
+import { layerBounds, lowerOver, methodFor } from './layer-bounds.js';
 
 export interface ToleranceOptions {
   /** How far a bound may be from the true one. 0.001 by default. */
@@ -62,11 +62,13 @@ export async function findMinima(
     });
   // IBP runs even past the deadline, so that there always are bounds.
   const enclosures = await enclose('ibp', Infinity);
+  const isLarge = methodFor(graph, {}) === 'zonotope';
   const crownStart = performance.now();
-  enclosures.push(...(await enclose('crown', deadline)));
+  enclosures.push(...(await enclose(isLarge ? 'zonotope' : 'crown', deadline)));
   const now = performance.now();
   const shortestMs = Math.max(SHORTEST_SEARCH.ms, SHORTEST_SEARCH.crowns * (now - crownStart));
-  if (deadline < Infinity) enclosures.push(...(await enclose('alpha-crown', now + ALPHA_FRACTION * (deadline - now))));
+  if (deadline < Infinity && !isLarge)
+    enclosures.push(...(await enclose('alpha-crown', now + ALPHA_FRACTION * (deadline - now))));
   const known = objectives.map((objective) => {
     const ofInputs = boxes.reduce((least, box) => Math.min(least, leastOn(objective.inputs, box)), Infinity);
     const ofOutputs = Math.max(...enclosures.map((enclosure) => leastOn(objective.outputs, enclosure)));

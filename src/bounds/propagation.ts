@@ -40,6 +40,12 @@ export interface PropagationShape {
   readonly store?: StoreLayout;
 }
 
+/**
+ * An active ReLU's upper bound is left to intervals unless it is this many times the layer's bounds nearest to 0. Those
+ * would else grow with each layer, and the allowance for rounding with them, until they overflow.
+ */
+const STALE = 32;
+
 /** The intermediate bounds of a network's neurons on a batch of domains, found a layer at a time. */
 export class Propagation {
   readonly intermediate: IntermediateBounds;
@@ -193,11 +199,14 @@ export class Propagation {
         : lower[box * neurons + plus + minus] < 0 && upper[box * neurons + plus + minus] > 0);
 
     for (let side = 0; side < 2; side++) {
+      const isStale = side > 0 && !nonlinearity && !plan.complete ? this.staleIn(layer) : () => false;
       for (const [index, substitution] of plan.substitutions.entries()) {
         const replaces = !plan.intersects && index === 0;
         // A first bound that replaces the interval is needed even where that showed the neuron to be stable.
+        const isWanted = replaces ? this.notSettledBySide(plan, layer) : undecided;
+        const mendsStale = index === 0 && 'lines' in substitution;
         const open =
-          replaces && side === 0 ? targets : targets.filter(replaces ? this.notSettledBySide(plan, layer) : undecided);
+          replaces && side === 0 ? targets : targets.filter((each) => isWanted(each) || (mendsStale && isStale(each)));
         await this.backSubstituter.bound(layer, open, substitution, (target, bound) => {
           const { box, plus, minus } = target;
           const at = box * neurons + plus + minus;
@@ -225,6 +234,20 @@ export class Propagation {
     if (complete || layers[layer].nonlinearity) return () => true;
     return ({ box, plus, minus }) =>
       plus ? this.upper[box * neurons + plus] > 0 : this.lower[box * neurons + minus] < 0;
+  }
+
+  /** Whether a target is the upper side of a ReLU, and so loose that it would harm the later layers. */
+  private staleIn(layer: number): (target: Target) => boolean {
+    const { lower, upper } = this;
+    const { neurons, starts, layers } = this.weights.network;
+    const { units } = layers[layer];
+    const limits = Array.from({ length: this.count }, (_, box) => {
+      let sum = 0;
+      for (let at = box * neurons + starts[layer], end = at + units; at < end; at++)
+        sum += Math.min(Math.abs(lower[at]), Math.abs(upper[at]));
+      return (STALE * sum) / units;
+    });
+    return ({ box, minus }) => minus !== NO_NEURON && upper[box * neurons + minus] > limits[box];
   }
 
   private orderOf(layer: number): Int32Array {

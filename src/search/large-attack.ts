@@ -1,16 +1,13 @@
 // Attacks on a whole network, before or in place of those on the network that is searched.
-import { DeviceError } from '../../runtime/device.js';
 import type { Scheduler } from '../../runtime/scheduler.js';
 import { replay } from '../attack/witness.js';
 import { descend, type DescentEffort } from '../bounds/patches/point-descent.js';
-import { PointPass } from '../bounds/patches/point-pass.js';
-import { Unpatchable } from '../bounds/patches/transposes.js';
+import { withPointPass } from '../bounds/patches/point-pass.js';
 import type { BoundedNetwork } from '../bounds/specialise.js';
 import { LANES } from '../device/layout/buffers.js';
-import { OutOfRange } from '../device/layout/rounding.js';
 import type { LayeredNetwork } from '../model/lowering/layers.js';
 import type { Problem } from '../model/problem.js';
-import type { DisjunctRows, Task } from '../model/task.js';
+import type { Task } from '../model/task.js';
 import { Found } from './counterexamples.js';
 
 type Effort = Omit<DescentEffort, 'seed'>;
@@ -28,31 +25,22 @@ export function focusedEffort({ weights }: LayeredNetwork): Effort {
 }
 
 /** PGD with the network's structure kept. Throws `Found`, or tells whether the network allowed it. */
-export async function attackInPatches(
+export function attackInPatches(
   scheduler: Scheduler,
   { graph, property }: Problem,
-  { region, disjuncts }: Pick<Task, 'region'> & { readonly disjuncts: readonly DisjunctRows[] },
+  { region, disjuncts }: Task,
   { network }: BoundedNetwork,
   effort: DescentEffort,
 ): Promise<boolean> {
-  if (!PointPass.takes(network)) return false;
   const objectives = disjuncts.map(({ rows }) =>
     rows.map((row) => ({ indices: [row], coefficients: [1], constant: 0 })),
   );
-  let [pass, replays]: [PointPass | undefined, number] = [undefined, 0];
-  try {
-    pass = new PointPass(scheduler, network, graph.inputShape);
+  return withPointPass(scheduler, network, graph.inputShape, async (pass) => {
+    let replays = 0;
     for await (const point of descend(pass, region.inner, objectives, effort)) {
       const witness = replay(graph, property, region, point);
       if (witness) throw new Found(witness);
-      if (++replays === MOST_REPLAYS) break;
+      if (++replays === MOST_REPLAYS) return;
     }
-    return true;
-  } catch (error) {
-    const isOutOfMemory = error instanceof DeviceError && error.fault === 'out-of-memory';
-    if (error instanceof Unpatchable || error instanceof OutOfRange || isOutOfMemory) return false;
-    throw error;
-  } finally {
-    pass?.dispose();
-  }
+  });
 }

@@ -1,10 +1,9 @@
 // When a network counts as large, and which of its unstable ReLUs a search keeps.
 import type { Scheduler } from '../../runtime/scheduler.js';
 import { byCost } from '../bounds/patches/relaxation-costs.js';
-import { isLarge, LARGE_WORK } from '../bounds/patches/schedule.js';
+import { fitsTiles, isLarge, LARGE_WORK } from '../bounds/patches/large.js';
 import type { Root } from '../bounds/root.js';
 import { countUnstable, isFixed, liveConnections, straddlesZero, type BoundedNetwork } from '../bounds/specialise.js';
-import { MAX_NEURONS, MAX_WEIGHTS } from '../device/layout/rounding.js';
 import { indexRange } from '../model/graph/linear-map.js';
 import type { LayeredNetwork } from '../model/lowering/layers.js';
 import type { DisjunctRows } from '../model/task.js';
@@ -41,8 +40,8 @@ export const isQuicklyTiled = ({ weights }: LayeredNetwork): boolean => weights 
 
 /** Asked as each layer is bounded. Tiles are slow to lay out, so they wait until the zonotope looks like failing. */
 export function isWorthAttacking(bounded: BoundedNetwork, layer: number): boolean {
-  const { layers, starts, weights, neurons } = bounded.network;
-  if (weights > MAX_WEIGHTS || neurons > MAX_NEURONS) return false;
+  const { layers, starts } = bounded.network;
+  if (!fitsTiles(bounded.network)) return false;
   const units = indexRange(layers[layer].units).map((row) => starts[layer] + row);
   const unstable = units.filter((neuron) => straddlesZero(bounded, neuron)).length;
   return isQuicklyTiled(bounded.network) || unstable > LIKELY_TO_FAIL.fraction * units.length + LIKELY_TO_FAIL.count;

@@ -1,15 +1,15 @@
 // Runs a large ReLU network on points, and back-propagates, with its structure kept. It only proposes.
-import type { DeviceBuffer, Dispatch } from '../../../runtime/device.js';
+import { DeviceError, type DeviceBuffer, type Dispatch } from '../../../runtime/device.js';
 import type { Scheduler } from '../../../runtime/scheduler.js';
 import { kernel } from '../../device/kernels/library.js';
 import { CAP, LANES, QUADS, ROW_BYTES } from '../../device/layout/buffers.js';
-import { deviceNumber } from '../../device/layout/rounding.js';
+import { deviceNumber, OutOfRange } from '../../device/layout/rounding.js';
 import { indexRange, type LinearMap } from '../../model/graph/linear-map.js';
 import type { LayeredNetwork } from '../../model/lowering/layers.js';
 import { Filters } from './filters.js';
 import { areaOf } from './grid.js';
 import { layerArguments, PatchNetwork, recordProducts, type PatchLayer, type PlacedLayer } from './patch-network.js';
-import { sparseTranspose, type Transpose } from './transposes.js';
+import { sparseTranspose, Unpatchable, type Transpose } from './transposes.js';
 
 const MOST_BYTES = 2 ** 30;
 /** The bytes of a listed connection, and those of a neuron beside its two rows. */
@@ -40,15 +40,6 @@ export class PointPass {
       this.dispose();
       throw error;
     }
-  }
-
-  /** Whether a network has only ReLUs, and is within the memory that an attack may take. */
-  static takes({ layers, neurons, hasNonlinearities }: LayeredNetwork): boolean {
-    const bytesOf = ({ kind, entries, weights }: LinearMap): number =>
-      kind === 'sparse' ? LISTED_BYTES * entries : 4 * weights.length;
-    const maps = layers.flatMap(({ terms }) => terms.map(({ map }) => bytesOf(map)));
-    const bytes = 2 * maps.reduce((a, b) => a + b, 0) + neurons * (2 * ROW_BYTES + TABLE_BYTES);
-    return !hasNonlinearities && bytes <= MOST_BYTES;
   }
 
   /** The last layer's values at up to LANES points. */
@@ -145,4 +136,30 @@ export class PointPass {
     });
     return neurons;
   }
+}
+
+/** Calls `work` with a pass, unless the network has other units than ReLUs or does not fit. Tells whether it could. */
+export async function withPointPass(
+  scheduler: Scheduler,
+  network: LayeredNetwork,
+  inputShape: readonly number[],
+  work: (pass: PointPass) => Promise<void>,
+): Promise<boolean> {
+  if (network.hasNonlinearities || bytesFor(network) > MOST_BYTES) return false;
+  try {
+    const pass = new PointPass(scheduler, network, inputShape);
+    await work(pass).finally(() => pass.dispose());
+    return true;
+  } catch (error) {
+    const isOutOfMemory = error instanceof DeviceError && error.fault === 'out-of-memory';
+    if (error instanceof Unpatchable || error instanceof OutOfRange || isOutOfMemory) return false;
+    throw error;
+  }
+}
+
+function bytesFor({ layers, neurons }: LayeredNetwork): number {
+  const bytesOf = ({ kind, entries, weights }: LinearMap): number =>
+    kind === 'sparse' ? LISTED_BYTES * entries : 4 * weights.length;
+  const maps = layers.flatMap(({ terms }) => terms.map(({ map }) => bytesOf(map)));
+  return 2 * maps.reduce((a, b) => a + b, 0) + neurons * (2 * ROW_BYTES + TABLE_BYTES);
 }

@@ -3,11 +3,7 @@ import type { Layer, LayeredNetwork } from '../../model/lowering/layers.js';
 import { Radii } from './radii.js';
 import type { Schedule } from './zonotope.js';
 
-/** CROWN's work on a network goes as its units times its connections. From here on it takes seconds. */
-export const LARGE_WORK = 1e11;
-/**
- * Radii are judged against the layer's mean |centre|. An active ReLU with a larger part would undecide the next layer.
- */
+/** An active ReLU whose radius is a larger part of the layer's scale would undecide the next layer. */
 const LOOSE_ACTIVE = 0.1;
 /** Boxing a layer widens what reads it by about this times the root of the fan-in. */
 const BOXING_LOSS = 1.5;
@@ -20,12 +16,6 @@ const HOPEFUL = 0.9;
 /** It is tried on linear neurons within this factor of a harmful radius, if it leaves less than this part of theirs. */
 const WORTH_NARROWING = 8;
 const USEFUL_GAIN = 0.5;
-
-/** Whether the layers before `top` are worth bounding in patches. */
-export function isLarge({ layers, unitStarts }: LayeredNetwork, top: number, leastWork = LARGE_WORK): boolean {
-  const connections = layers.slice(0, top).flatMap(({ terms }) => terms.map(({ map }) => map.entries));
-  return unitStarts[top] * connections.reduce((a, b) => a + b, 0) >= leastWork;
-}
 
 /** Cheap first: intervals, then a back-substitution that ends early, and only then one to the input. */
 export function cheapestFirst(network: LayeredNetwork): Schedule {

@@ -56,3 +56,12 @@ function withWhatItTakes(method: Method, { slopes, depth, iterations }: StageOpt
     iterations: method === 'alpha-crown' ? iterations : undefined,
   };
 }
+
+/** On a large network, the zonotope and the attack after it come before the first method that costs more. */
+export function forLargeNetwork(stages: readonly Stage[]): Stage[] {
+  const placeOf = (method: Method): number =>
+    stages.findIndex((stage) => stage !== 'attack' && stage.method === method);
+  const [crown, zonotope] = [placeOf('crown'), placeOf('zonotope')];
+  if (crown < 0) return [...stages];
+  return stages.toSpliced(zonotope, 2).toSpliced(crown, 0, ...stages.slice(zonotope, zonotope + 2));
+}

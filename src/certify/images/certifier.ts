@@ -1,21 +1,22 @@
 import type { Device } from '../../../runtime/device.js';
 import { Scheduler } from '../../../runtime/scheduler.js';
-import { DeviceNetwork } from '../../bounds/device-network.js';
 import { ballAround, type Domain } from '../../bounds/domain.js';
 import type { Norm } from '../../bounds/intermediate-bounds.js';
 import type { Method } from '../../bounds/method-options.js';
+import { fitsTiles, isLargeGraph } from '../../bounds/patches/large.js';
+import { evaluateGraph } from '../../model/graph/evaluate.js';
 import type { Graph } from '../../model/graph/graph.js';
 import type { LayeredNetwork } from '../../model/lowering/layers.js';
 import { lower } from '../../model/lowering/lower.js';
 import type { Box } from '../../model/property/property.js';
 import { verifyOn } from '../../solver/verify-problem.js';
 import { largestRadii, toThousandths } from '../radius-search.js';
-import { SampleAttack, type AttackSettings } from '../sample-attack.js';
 import type { Condition, Requirement } from '../task.js';
-import type { Stage } from './cascade.js';
-import { Evaluator } from './evaluator.js';
-import { MarginBounder, openConditions, type Claim } from './margins.js';
+import { forLargeNetwork, type BoundingStage, type Stage } from './cascade.js';
+import { openConditions, type Claim } from './margins.js';
+import { Patches } from './patches.js';
 import { violationProperty } from './robustness.js';
+import { Tiles } from './tiles.js';
 
 export interface CertifierSettings {
   readonly stages: readonly Stage[];
@@ -54,24 +55,24 @@ interface Case extends Claim {
 }
 
 const FIRST_RADIUS = 0.01;
-const PLANS: AttackSettings['plans'] = {
-  box: { steps: 40, firstRate: 0.25, lastRate: 0.02 },
-  ball: { steps: 40, firstRate: 1, lastRate: 0.03 },
-};
-/** For a larger network, only one stage of a cascade holds device memory at a time. */
-const MOST_NEURONS_KEPT = 2 ** 14;
+/** After a zonotope with more multiply-adds than this, CROWN would take minutes and α-CROWN hours. */
+const MOST_WORK_BEFORE_CROWN = 1e11;
+const LEFT_OUT = {
+  size: 'it does not fit on the device',
+  time: 'it would take too long on this network, for some samples at least',
+} as const;
 
 /** Certifies batches of samples on which the network is right. `graph` has the outputs that conditions compare. */
 export class Certifier {
-  readonly evaluator: Evaluator;
   /** The most samples that one call may take. */
   readonly capacity: number;
-  /** The methods of a cascade that did not fit on the device, and were left out from then on. */
-  readonly skipped = new Set<Method>();
-  private readonly weights: DeviceNetwork;
-  private readonly stages: readonly (MarginBounder | 'attack')[];
-  private readonly bounders: readonly MarginBounder[];
-  private readonly attack?: SampleAttack;
+  /** In the order in which they run. */
+  readonly stages: readonly Stage[];
+  /** The methods of a cascade that were left out, and why. */
+  readonly skipped = new Map<Method, string>();
+  /** A large network has patches, and may have no tiles. */
+  private readonly tiles?: Tiles;
+  private readonly patches?: Patches;
   private searched?: LayeredNetwork;
 
   constructor(
@@ -80,19 +81,31 @@ export class Certifier {
     private readonly settings: CertifierSettings,
     samples: number,
   ) {
-    const { norm, seed, signal } = settings;
+    const { norm, box, signal } = settings;
     const scheduler = new Scheduler(device, Infinity, signal);
-    const network = lower(graph, { kinks: 'nonlinearities', maxima: true, box: settings.box });
-    const weights = new DeviceNetwork(device, network.logits ?? network, { shape: graph.inputShape });
-    this.weights = weights;
-    this.evaluator = new Evaluator(scheduler, weights);
-    this.stages = settings.stages.map((stage) =>
-      stage === 'attack' ? stage : new MarginBounder(scheduler, weights, stage, norm, samples),
-    );
-    this.bounders = this.stages.filter((stage) => stage !== 'attack');
-    const { capacity } = this.bounders[0];
-    this.capacity = capacity;
-    if (settings.attack) this.attack = new SampleAttack(scheduler, weights, { norm, plans: PLANS, capacity, seed });
+    if (norm === 'inf' && settings.stages.some(isZonotope) && isLargeGraph(graph, true)) {
+      this.searched = lower(graph, { box });
+      const network = this.searched.logits ?? this.searched;
+      if (!network.hasNonlinearities) this.patches = new Patches(scheduler, network, graph.inputShape);
+    }
+    this.stages = this.patches ? forLargeNetwork(settings.stages) : settings.stages;
+    const tiled = this.stages
+      .filter((stage) => stage !== 'attack')
+      .filter((stage) => !(this.patches && isZonotope(stage)));
+    if (tiled.length > 0) {
+      const lowered = lower(graph, { kinks: 'nonlinearities', maxima: true, box });
+      const network = lowered.logits ?? lowered;
+      if (!this.patches || fitsTiles(network))
+        this.tiles = new Tiles(scheduler, network, graph.inputShape, tiled, settings, samples);
+    }
+    // A zonotope takes seconds, and the progress should show it.
+    this.capacity = this.patches ? 1 : this.tiles!.capacity;
+  }
+
+  /** The network's outputs in f32, perhaps before a final softmax. */
+  async outputs(points: readonly Float64Array[]): Promise<Float32Array[]> {
+    if (this.tiles) return this.tiles.evaluator.outputs(points);
+    return points.map((point) => Float32Array.from(evaluateGraph(this.graph, point, 'f32')));
   }
 
   /** Each stage gets only the samples, and of those the conditions, that are still open. */
@@ -136,30 +149,28 @@ export class Certifier {
   }
 
   dispose(): void {
-    this.attack?.dispose();
-    for (const bounder of this.bounders) bounder.release();
-    this.evaluator.dispose();
-    this.weights.dispose();
+    this.tiles?.dispose();
   }
 
-  private async bound(bounder: MarginBounder, cases: readonly Case[]): Promise<void> {
-    const { method } = bounder.stage;
-    if (this.skipped.has(method)) return;
-    if (bounder === this.bounders[0]) await bounder.tighten(cases);
-    else if (!(await bounder.tightenIfItFits(cases))) this.skipped.add(method);
-    if (this.bounders.length > 1 && this.weights.network.neurons > MOST_NEURONS_KEPT) bounder.release();
+  private async bound(stage: BoundingStage, cases: readonly Case[]): Promise<void> {
+    const { tiles, patches, skipped } = this;
+    const { method } = stage;
+    if (skipped.get(method) === LEFT_OUT.size) return;
+    const affordable = cases.filter((each) => (patches?.work.get(each) ?? 0) <= MOST_WORK_BEFORE_CROWN);
+    const fits = await (patches && isZonotope(stage) ? patches.tighten(cases) : tiles?.tighten(stage, affordable));
+    if (!fits) skipped.set(method, LEFT_OUT.size);
+    else if (affordable.length < cases.length) skipped.set(method, LEFT_OUT.time);
     for (const each of cases)
       if (openConditions(each).length === 0) each.verdict = { status: 'certified', certifiedBy: method };
   }
 
   private async attackAll(cases: readonly Case[]): Promise<void> {
-    if (!this.attack) return;
-    const found = await this.attack.points(
-      cases.map((each) => ({ domain: each.domain, conditions: weakestFirst(each) })),
-      (margins) => [...margins.keys()].filter((lane) => margins[lane] <= 0),
-    );
+    const { tiles, patches, settings } = this;
+    if (!settings.attack) return;
+    const chosen = cases.map(weakestFirst);
+    const found = await (tiles ? tiles.attack(cases, chosen) : patches!.attack(cases, chosen, settings.seed));
     // The descent's loss saturates on huge values, so only a wrong answer counts.
-    const scores = await this.evaluator.outputs(
+    const scores = await this.outputs(
       found.flatMap((points, at) => points.map((point) => pulledInto(cases[at].domain, point))),
     );
     cases.forEach((each, at) => {
@@ -178,6 +189,8 @@ export class Certifier {
     return verdict === 'sat' ? { status: 'counterexample' } : undefined;
   }
 }
+
+const isZonotope = (stage: Stage): boolean => stage !== 'attack' && stage.method === 'zonotope';
 
 const weakestFirst = (claim: Claim): Condition[] =>
   openConditions(claim).sort((a, b) => claim.margins.get(a)! - claim.margins.get(b)! || 0);

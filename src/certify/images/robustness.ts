@@ -1,5 +1,5 @@
 import { roundUp } from '../../device/layout/rounding.js';
-import type { Box, Property } from '../../model/property/property.js';
+import type { Box, Constraint, Property } from '../../model/property/property.js';
 import { leadsOf, marginAt, type Condition } from '../task.js';
 
 /** The property that somewhere in the box, one of the target classes' outputs is at least the label's. */
@@ -18,18 +18,8 @@ export function violationProperty(
   outputs: number,
   conditions: readonly Condition[],
 ): Property {
-  const inner = {
-    lower: Float32Array.from(outer.lower, roundUp),
-    upper: Float32Array.from(outer.upper, (most) => 0 - roundUp(-most)),
-  };
-  inner.lower.forEach((least, input) => {
-    // A side that holds no f32 value is stood in for by the nearest one.
-    if (least > inner.upper[input]) inner.lower[input] = inner.upper[input] = outer.lower[input];
-  });
-  const noInputs = { indices: [], coefficients: [] };
-  const disjuncts = conditions.map(({ plus, minus, offset }) => [
-    { inputs: noInputs, outputs: { indices: [plus, minus], coefficients: [1, -1] }, constant: offset },
-  ]);
+  const inner = innerBox(outer);
+  const disjuncts = conditions.map((condition) => [constraintOf(condition)]);
   return {
     inputCount: outer.lower.length,
     outputCount: outputs,
@@ -38,4 +28,20 @@ export function violationProperty(
       input.every((value, index) => value >= inner.lower[index] && value <= inner.upper[index]) &&
       conditions.map((condition) => marginAt(output, condition)).some((margin) => margin <= 0 && margin > -Infinity),
   };
+}
+
+/** Its left side is the condition's margin, so it is met where the condition fails. */
+export function constraintOf({ plus, minus, offset }: Condition): Constraint {
+  const inputs = { indices: [], coefficients: [] };
+  return { inputs, outputs: { indices: [plus, minus], coefficients: [1, -1] }, constant: offset };
+}
+
+/** The f32 points of a box. A side that holds none is stood in for by the nearest one. */
+export function innerBox(outer: Box<Float64Array>): Box<Float32Array> {
+  const lower = Float32Array.from(outer.lower, roundUp);
+  const upper = Float32Array.from(outer.upper, (most) => 0 - roundUp(-most));
+  lower.forEach((least, input) => {
+    if (least > upper[input]) lower[input] = upper[input] = outer.lower[input];
+  });
+  return { lower, upper };
 }

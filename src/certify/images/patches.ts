@@ -1,0 +1,61 @@
+// The stages of a cascade that keep a large network's structure.
+import type { Scheduler } from '../../../runtime/scheduler.js';
+import { descend } from '../../bounds/patches/point-descent.js';
+import { withPointPass } from '../../bounds/patches/point-pass.js';
+import { Unpatchable } from '../../bounds/patches/transposes.js';
+import { zonotopeBounds } from '../../bounds/patches/whole-zonotope.js';
+import { OutOfRange } from '../../device/layout/rounding.js';
+import type { LayeredNetwork } from '../../model/lowering/layers.js';
+import type { Condition } from '../task.js';
+import { openConditions, type Claim } from './margins.js';
+import { constraintOf, innerBox } from './robustness.js';
+
+const ATTACK_STEPS = 20;
+
+export class Patches {
+  /** By claim: the multiply-adds of its zonotope. */
+  readonly work = new WeakMap<Claim, number>();
+
+  /** `network` has only ReLUs, and its outputs are those that conditions compare. */
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly network: LayeredNetwork,
+    private readonly inputShape: readonly number[],
+  ) {}
+
+  /** Raises the margins of the open conditions by a zonotope. False if the kernels do not take the network. */
+  async tighten(claims: readonly Claim[]): Promise<boolean> {
+    for (const claim of claims) {
+      const conditions = openConditions(claim);
+      const network = this.network.withConstraints(conditions.map(constraintOf));
+      try {
+        const { boundsOf, work } = await zonotopeBounds(this.scheduler, network, this.inputShape, claim.domain.box);
+        this.work.set(claim, work);
+        boundsOf(network.last).lower.forEach((margin, row) => {
+          if (margin > claim.margins.get(conditions[row])!) claim.margins.set(conditions[row], margin);
+        });
+      } catch (error) {
+        if (error instanceof Unpatchable) return false;
+        // One sample whose bounds overflow must not cost the others theirs.
+        if (!(error instanceof OutOfRange)) throw error;
+        this.work.set(claim, Infinity);
+      }
+    }
+    return true;
+  }
+
+  /** For each claim, the first point of a PGD that seems to break one of those conditions, if there is any. */
+  async attack(claims: readonly Claim[], chosen: readonly Condition[][], seed: number): Promise<Float32Array[][]> {
+    const found = claims.map((): Float32Array[] => []);
+    await withPointPass(this.scheduler, this.network, this.inputShape, async (pass) => {
+      for (const [at, claim] of claims.entries()) {
+        const objectives = chosen[at].map(constraintOf).map(({ outputs, constant }) => [{ ...outputs, constant }]);
+        // Until a zonotope has failed, the sample is most likely robust.
+        const effort = { steps: ATTACK_STEPS, blocks: 1, givesUp: !this.work.has(claim), seed };
+        const first = await descend(pass, innerBox(claim.domain.box), objectives, effort).next();
+        if (!first.done) found[at].push(first.value);
+      }
+    });
+    return found;
+  }
+}
