@@ -8,20 +8,26 @@ import { makeNetwork, NETWORKS } from './large/networks.js';
 import { thisBuild } from './support/builds.js';
 import { benchOptions, chosen, counted, printMachine, scratchPath, startTable } from './support/setup.js';
 
-const defaults = { networks: Object.keys(NETWORKS).join(), seed: 1, widen: 1, timeout: 120, proofs: false, out: '' };
+// VGG-16 at full size takes minutes to write and to time out, so it has to be named.
+const usual = Object.keys(NETWORKS).filter((name) => name !== 'vgg16');
+const defaults = { networks: usual.join(), seed: 1, widen: 1, timeout: 120, proofs: false, out: '' };
 const options = benchOptions(defaults, { operands: true });
 const names = chosen('networks', options.networks, NETWORKS);
 if (options.out) mkdirSync(options.out, { recursive: true });
 const pathOf = (file) => (options.out ? join(options.out, file) : scratchPath(file));
 
 function writeInstance(name) {
-  const { onnx, image, classes } = makeNetwork(name, options.seed);
-  const radius = options.widen * NETWORKS[name].radius;
-  const [lower, upper] = [-radius, radius].map((step) => Float64Array.from(image, (value) => value + step));
-  const violations = Array.from({ length: classes - 1 }, (_, index) => `(<= Y_0 Y_${index + 1})`);
+  const { onnx, image, radii, classes } = makeNetwork(name, options.seed);
+  const { radius, moving } = NETWORKS[name];
+  const [lower, upper] = [-1, 1].map((side) => radii.map((own, input) => image[input] + side * options.widen * own));
+  // As in the competition, VGG-16's property names one target class.
+  const violations = Array.from({ length: moving ? 1 : classes - 1 }, (_, index) => `(<= Y_0 Y_${index + 1})`);
   const instance = { network: pathOf(`${name}.onnx`), property: pathOf(`${name}.vnnlib`) };
   writeFileSync(instance.network, onnx);
-  writeFileSync(instance.property, formatProperty({ lower, upper }, classes, violations, `radius ${radius}`));
+  writeFileSync(
+    instance.property,
+    formatProperty({ lower, upper }, classes, violations, `radius ${options.widen * radius}`),
+  );
   return instance;
 }
 

@@ -4,6 +4,7 @@ import { Random } from '../../dist/src/base/random.js';
 import { OnnxBuilder } from '../../dist/src/formats/onnx/writer/builder.js';
 import { ConvolutionMap } from '../../dist/src/model/graph/convolution-map.js';
 import { DenseMap } from '../../dist/src/model/graph/linear-map.js';
+import { addProducts } from '../../dist/src/model/graph/row-sets.js';
 
 /** The mean and deviation that a layer's values are given. */
 const BEFORE_RELU = { mean: -0.5, deviation: 1 };
@@ -13,7 +14,7 @@ const LEAD = 2;
 /** Writes a network and runs the samples through it as it goes. A tensor's `values` are [element][sample]. */
 class Maker {
   constructor(side, seed) {
-    this.samples = 8;
+    this.samples = side > 100 ? 1 : 8;
     this.random = new Random(seed);
     this.onnx = new OnnxBuilder([1, 3, side, side]);
     // Each 4 × 4 square of pixels has one colour.
@@ -87,14 +88,11 @@ class Maker {
   standardised(x, map, weights, groups, wanted) {
     const { samples } = this;
     const values = new Float32Array(map.rows * samples);
-    const [columns, row] = [new Int32Array(map.widestRow), new Float64Array(map.widestRow)];
-    for (let index = 0; index < map.rows; index++) {
-      const count = map.readRow(index, columns, row, 0);
-      for (let sample = 0; sample < samples; sample++) {
-        let sum = 0;
-        for (let entry = 0; entry < count; entry++) sum += row[entry] * x.values[columns[entry] * samples + sample];
-        values[index * samples + sample] = sum;
-      }
+    for (let sample = 0; sample < samples; sample++) {
+      const operand = new Float64Array(map.columns).map((_, column) => x.values[column * samples + sample]);
+      const sums = new Float64Array(map.rows);
+      addProducts(sums, map, operand, false);
+      sums.forEach((sum, row) => (values[row * samples + sample] = sum));
     }
     const part = (all, group) => all.subarray((group * all.length) / groups, ((group + 1) * all.length) / groups);
     const bias = new Float32Array(groups).map((_, group) => {
@@ -142,15 +140,20 @@ export const NETWORKS = {
   'cifar100-large': { side: 32, radius: 2e-4, body: resnet({}, [[2, 64, 1], [2, 128, 2], [2, 128, 2], [2, 256, 2]], 100) },
   tinyimagenet: { side: 56, radius: 2e-4, body: resnet(STRIDED_STEM, [[4, 128, 2], [4, 128, 2]], 200) },
   'vgg16-cifar': { side: 32, radius: 1e-6, body: vgg16(512, 10) },
+  vgg16: { side: 224, radius: 1e-4, moving: 10, body: vgg16(4096, 1000) },
 };
 
-/** The network's file, the image that class 0 leads at, and the number of classes. */
+/** The network's file, the image that class 0 leads at, each input's radius, and the number of classes. */
 export function makeNetwork(name, seed) {
-  const net = new Maker(NETWORKS[name].side, seed);
-  const { signal } = NETWORKS[name].body(net);
+  const { side, radius, moving, body } = NETWORKS[name];
+  const net = new Maker(side, seed);
+  const { signal } = body(net);
+  const radii = new Float64Array(3 * side ** 2);
+  for (const input of net.random.permutation(radii.length).subarray(0, moving)) radii[input] = radius;
   return {
     onnx: net.onnx.finish(signal, `${name} with random weights, seed ${seed}`),
     image: net.input.values.filter((_, at) => at % net.samples === 0),
+    radii,
     classes: signal.shape[0],
   };
 }

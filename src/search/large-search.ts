@@ -1,5 +1,6 @@
 // The search on a large network, as far as it differs from that on a small one.
 import type { Scheduler } from '../../runtime/scheduler.js';
+import { fitsTiles } from '../bounds/patches/large.js';
 import { cheapestFirst } from '../bounds/patches/schedule.js';
 import { Unpatchable } from '../bounds/patches/transposes.js';
 import type { Root } from '../bounds/root.js';
@@ -50,6 +51,7 @@ export class LargeSearch {
       isOneOfMany ||
       !settings.attack ||
       (await attackInPatches(scheduler, problem, task, whole, { ...FIRST_EFFORT, seed }));
+    if (!isAttacked && !fitsTiles(whole.network)) this.counterexamples.tryCentre(task);
     const onLayer = async (layer: number): Promise<void> => {
       settings.onLayer?.(layer, whole.network.last);
       if (isAttacked || !isWorthAttacking(whole, layer)) return;

@@ -1,0 +1,41 @@
+// Networks so deep that their intervals overflow, though the true ranges are tiny.
+import t from 'tap';
+import { bounds } from '../../dist/src/api/bounds.js';
+import { Random } from '../../dist/src/base/random.js';
+import { readOnnx } from '../../dist/src/formats/onnx/read.js';
+import { OnnxBuilder } from '../../dist/src/formats/onnx/writer/builder.js';
+import { evaluateGraph } from '../../dist/src/model/graph/evaluate.js';
+import { boxAround } from '../support/convolutional-networks.js';
+
+const WIDTH = 48;
+const CPU = { device: 'cpu', threads: 1 };
+
+function chain(depth, relus) {
+  const random = new Random(1);
+  const net = new OnnxBuilder([1, WIDTH]);
+  let x = net.input;
+  for (let layer = 0; layer < depth; layer++) {
+    const weights = random.normal(WIDTH ** 2, Math.sqrt((layer < relus ? 2 : 1) / WIDTH));
+    x = net.node('Gemm', [x, net.floats(weights, [WIDTH, WIDTH]), net.floats(random.normal(WIDTH, 0.1))], {
+      transB: 1,
+    });
+    if (layer < relus) x = net.node('Relu', [x]);
+  }
+  return { onnx: net.finish(x, 'a chain'), box: boxAround(random.normal(WIDTH, 1), 1e-4) };
+}
+
+for (const [name, { onnx, box }, methods] of [
+  ['29 layers of ReLUs', chain(30, 29), ['crown', 'drown', 'zonotope']],
+  ['24 linear layers', chain(25, 1), [undefined, 'zonotope']],
+]) {
+  t.test(name, async (t) => {
+    await t.rejects(bounds(onnx, box, { ...CPU, method: 'ibp' }), /beyond the limit of 2\^29/);
+    const graph = await readOnnx(onnx);
+    const corners = [box.lower, box.upper].map((corner) => evaluateGraph(graph, corner, 'f64'));
+    for (const method of methods) {
+      const { lower, upper } = await bounds(onnx, box, { ...CPU, method });
+      const isWithin = (value, at) => lower[at] <= value && value <= upper[at];
+      t.ok(corners.every((values) => values.every(isWithin)) && upper[0] - lower[0] < 0.1, method ?? 'the default');
+    }
+  });
+}
