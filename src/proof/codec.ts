@@ -50,7 +50,7 @@ const LAYOUTS: readonly (readonly [ProofStep['kind'], Fields])[] = [
   ['clip', { node: 'index', lower: Float32Array, upper: Float32Array, ...CERTIFICATE }],
   ['part', { region: 'index', part: 'index', comparisonsOnly: 'index', lower: Float32Array, upper: Float32Array }],
   ['halve', { input: 'index', value: 'real', disjuncts: Int32Array }],
-  ['zonotope', { layer: 'index', floor: 'index', neurons: Int32Array }],
+  ['zonotope', { layer: 'index', floor: 'index', boxesRelus: 'index', neurons: Int32Array }],
   ['freeze', { neurons: Int32Array, slopes: Float32Array }],
 ];
 

@@ -97,11 +97,11 @@ export class Deriver {
   }
 
   /** The root's bounds on some neurons, narrowed by back-substitution with parallel lines. */
-  zonotope({ layer, floor, neurons }: ZonotopeStep): [lower: number, upper: number][] {
+  zonotope(step: ZonotopeStep): [lower: number, upper: number][] {
     const { network, root } = this.context;
     const { lower, upper } = copyOf(root);
-    (this.zonotopes ??= new F64Zonotope(network)).narrow(layer, floor, neurons, { lower, upper });
-    return Array.from(neurons, (neuron) => [lower[neuron], upper[neuron]]);
+    (this.zonotopes ??= new F64Zonotope(network)).narrow(step, { lower, upper });
+    return Array.from(step.neurons, (neuron) => [lower[neuron], upper[neuron]]);
   }
 
   condensedRow({ neuron, selection }: { neuron: number; selection: Selection }): Row {

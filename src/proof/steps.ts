@@ -66,6 +66,8 @@ export interface ZonotopeStep {
   readonly kind: 'zonotope';
   readonly layer: number;
   readonly floor: number;
+  /** If not 0, so is every layer of ReLUs. */
+  readonly boxesRelus: number;
   readonly neurons: Int32Array;
 }
 

@@ -1,6 +1,7 @@
 import { WEIGHT_RELATIVE_ERROR, type LayeredNetwork, type RowReader } from '../model/lowering/layers.js';
 import { addToFour } from './blocks.js';
 import type { NeuronBounds } from './f64-bounds.js';
+import type { ZonotopeStep } from './steps.js';
 
 /** Neurons that are bounded together, so that each row of weights is read once for all. */
 export const LANES = 64;
@@ -56,9 +57,12 @@ export class F64Zonotope {
     this.relative = 2 * WEIGHT_RELATIVE_ERROR + (longest + layers.length + 16) * Number.EPSILON;
   }
 
-  /** Narrows the bounds of some neurons of a layer. The outputs of the layer `floor` and those before it are boxed. */
-  narrow(top: number, floor: number, neurons: Int32Array, bounds: NeuronBounds): void {
-    for (let layer = 0; layer < top; layer++) this.relax(layer, layer === 0 || layer <= floor, bounds);
+  /** Narrows the bounds of some neurons of a layer. Any layer's outputs may be boxed, and the inputs always are. */
+  narrow({ layer: top, floor, boxesRelus, neurons }: Omit<ZonotopeStep, 'kind'>, bounds: NeuronBounds): void {
+    for (let layer = 0; layer < top; layer++) {
+      const hasRelus = this.network.layers[layer].units > 0;
+      this.relax(layer, layer === 0 || layer <= floor || (boxesRelus !== 0 && hasRelus), bounds);
+    }
     for (let first = 0; first < neurons.length; first += LANES)
       this.pass(top, neurons.subarray(first, first + LANES), bounds);
   }

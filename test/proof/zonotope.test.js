@@ -7,13 +7,13 @@ import { forwardZonotope, PATCH_NETWORKS, preActivations } from '../support/patc
 import { seededRandom } from '../support/random.js';
 import { sequence } from '../support/twins.js';
 
-function boundsOf(network, box, floorOf) {
+function boundsOf(network, box, floorOf, boxesRelus = 0) {
   const { lower, upper } = unbounded(network, box, Infinity);
   const bounds = { lower: Float64Array.from(lower), upper: Float64Array.from(upper) };
   const zonotope = new F64Zonotope(network);
   for (let layer = 1; layer <= network.last; layer++) {
     const neurons = Int32Array.from(sequence(network.layers[layer].size), (row) => network.starts[layer] + row);
-    zonotope.narrow(layer, floorOf(layer), neurons, bounds);
+    zonotope.narrow({ layer, floor: floorOf(layer), boxesRelus, neurons }, bounds);
   }
   return bounds;
 }
@@ -31,6 +31,14 @@ for (const [name, { network }] of Object.entries(PATCH_NETWORKS)) {
     const corners = sequence(20).map(() => lower.map((least, input) => random.pick([least, box.upper[input]])));
     const isWithin = (value, neuron) => bounds.lower[neuron] <= value && value <= bounds.upper[neuron];
     t.ok(corners.every((corner) => preActivations(network, corner).every(isWithin)));
+  });
+
+  t.test(`${name}: with the ReLUs boxed, only linear layers are substituted`, async (t) => {
+    const bounds = boundsOf(network, box, () => 0, 1);
+    const halfWidths = bounds.upper.map((most, neuron) => (Math.max(most, 0) - Math.max(bounds.lower[neuron], 0)) / 2);
+    const { radii } = forwardZonotope({ network, ...bounds }, (layer) => network.layers[layer].units > 0, halfWidths);
+    const found = Array.from(bounds.upper, (most, neuron) => (most - bounds.lower[neuron]) / 2);
+    assertNear(t, found, radii, 'the same radii', 1e-6);
   });
 
   t.test(`${name}: with every earlier layer boxed, they are interval arithmetic`, async (t) => {

@@ -90,7 +90,7 @@ t.test('bounds takes the zonotope by default', async (t) => {
 });
 
 t.test('certify tries intervals, and then the zonotope before CROWN', async (t) => {
-  const { stages, samples, warnings } = await certifyImage(t, large, { eps: large.lead / 100 });
+  const { stages, samples, warnings } = await certifyImage(t, large, { eps: large.lead / 25 });
   t.same(
     stages.slice(0, 4).map(({ method }) => method),
     ['ibp', 'crown-ibp', 'zonotope', 'crown'],

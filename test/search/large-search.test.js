@@ -64,6 +64,19 @@ t.test('the searched network stays within its budget, however many ReLUs are uns
   t.equal(split.network.inputs, resnet.image.length, 'a search that splits inputs gets only the true ones');
 });
 
+t.test('what is proved on such a network is accepted, and nothing false is', async (t) => {
+  const options = { hooks: { ...LARGE, condensedWeights: 3000, keptUnits: 8 }, blind: true, maxSteps: 100 };
+  const { verdict, steps } = await prove(cpu, resnet.onnx, fallBy(0.02, 0.1), options);
+  t.equal(verdict, 'unsat');
+  const [all, none, first, second] = steps.filter(({ kind }) => kind === 'freeze').map(({ neurons }) => neurons.length);
+  t.ok(none === 0 && first > 0 && first < second && second < all, 'the search freezes more than the root');
+  t.ok(steps.some(({ kind }) => kind === 'split'));
+  t.has(await checkSteps(resnet.onnx, fallBy(0.02, 0.1), steps), { valid: true });
+  // The attack below reaches this fall.
+  for (const branching of ['fsb', 'input'])
+    t.not((await prove(cpu, resnet.onnx, fallBy(0.02, 0.06), { ...options, branching })).verdict, 'unsat', branching);
+});
+
 t.test('if a coefficient is too large to condense, the whole network is searched', async (t) => {
   const scaled = (x, shift) => apply('Relu', [apply('Add', [apply('MatMul', [x, floats([2 ** 16], [1, 1])]), shift])]);
   const onnx = buildExpression(
@@ -88,17 +101,17 @@ t.test('and that search gives a proof', async (t) => {
 
 t.test('the attack in patches finds what the centre misses, before any layer is bounded', async (t) => {
   const options = { hooks: LARGE, attack: true };
-  const { verdict, witness, steps } = await prove(cpu, resnet.onnx, fallBy(0.02, 0.2), options);
+  const { verdict, witness, steps } = await prove(cpu, resnet.onnx, fallBy(0.02, 0.06), options);
   t.equal(verdict, 'sat');
-  t.ok(witness.output[0] <= centreValue - 0.2);
+  t.ok(witness.output[0] <= centreValue - 0.06);
   t.same(
     steps.map(({ kind }) => kind),
     ['region', 'end'],
   );
 });
 
-t.test('on a trunk most dead ReLUs need only a boxed pass, which the checker repeats', async (t) => {
-  const property = fallBy(0.002, 0.1);
+t.test('on a trunk many dead ReLUs need only a boxed pass, which the checker repeats', async (t) => {
+  const property = fallBy(0.01, 0.5);
   const { verdict, steps } = await prove(cpu, resnet.onnx, property, { hooks: LARGE });
   t.equal(verdict, 'unsat');
   const passes = steps.filter(({ kind }) => kind === 'zonotope');

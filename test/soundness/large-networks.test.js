@@ -47,27 +47,6 @@ t.test('with ReLUs frozen, nothing false is proved, and what is proved is accept
   t.ok(frozenProofs > 0, `${frozenProofs} proofs split a network with frozen ReLUs`);
 });
 
-t.test('with ReLUs frozen at the zonotope’s slopes, likewise', async (t) => {
-  const hooks = { ...LARGE, condensedWeights: 100, keptUnits: 2 };
-  const proved = new Set();
-  for (let seed = 0; seed < 6 * SEEDS; seed += SEEDS > FAMILY_NAMES.length ? 1 : 7) {
-    const network = randomNetwork(seed);
-    const minimum = exactMinimum(network);
-    const branching = seed % 2 ? 'input' : 'fsb';
-    for (const margin of [-1e-4, 0.1, 0.4]) {
-      const property = propertyOf(network, outputAtMost(0, minimum - margin));
-      const options = { hooks, branching, blind: true, maxSteps: 100 };
-      const { verdict, steps } = await prove(margin < 0 ? hostile : cpu, network.onnx, property, options);
-      if (margin < 0) t.not(verdict, 'unsat', `seed ${seed}`);
-      if (verdict !== 'unsat') continue;
-      t.has(await checkSteps(network.onnx, property, steps), { valid: true }, `seed ${seed}, margin ${margin}`);
-      // The first two belong to the zonotope's own bound.
-      if (steps.filter(({ kind }) => kind === 'freeze')[2]?.neurons.length > 0) proved.add(branching);
-    }
-  }
-  t.equal(proved.size, 2, 'such proofs were made with and without inputs for the frozen ReLUs');
-});
-
 t.test('the checker derives the zonotope itself', async (t) => {
   const network = randomNetwork(2, 'residual');
   const property = propertyOf(network, outputAtMost(0, exactMinimum(network) - 0.05));

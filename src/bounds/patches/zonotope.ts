@@ -108,9 +108,9 @@ export class Zonotope {
     const { size, units, nonlinearity } = bounded.network.layers[layer];
     const start = bounded.network.starts[layer];
     const all = indexRange(size).map((row) => start + row);
-    this.boxings.forEach((boxing, at) => {
+    this.boxings.forEach(({ floor, boxesRelus }, at) => {
       const neurons = all.filter((_, row) => givenBy[row] === at + 1);
-      if (neurons.length > 0) proof.write({ kind: 'zonotope', layer, floor: boxing.floor, neurons });
+      if (neurons.length > 0) proof.write({ kind: 'zonotope', layer, floor, boxesRelus: Number(boxesRelus), neurons });
     });
     const neurons = all.subarray(0, nonlinearity ? 0 : units).filter((neuron) => straddlesZero(bounded, neuron));
     proof.write({
