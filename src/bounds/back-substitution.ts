@@ -3,6 +3,7 @@ import { Batch } from '../../runtime/batch.js';
 import type { Scheduler } from '../../runtime/scheduler.js';
 import { encodeSlope } from '../proof/certificate.js';
 import type { DeviceNetwork } from './device-network.js';
+import { HullPass, type HullWeights } from './hull.js';
 import { ADAPTIVE, inLanes, Lanes, type Target } from './lanes.js';
 import { groupsFor, LANES, laneStart, structLaneStart } from '../device/layout/buffers.js';
 import type { LinearStore } from './linear-store.js';
@@ -11,7 +12,8 @@ import type { IntermediateBounds } from './intermediate-bounds.js';
 
 /** How one back-substitution is done: with fixed lines, as far as the store's depth if one is given, or optimised. */
 export type BackSubstitution = (
-  { readonly lines: Lines; readonly store?: LinearStore } | { readonly ascent: Ascent; readonly wantsSlopes?: boolean }
+  | { readonly lines: Lines; readonly store?: LinearStore }
+  | { readonly ascent: Ascent; readonly wantsSlopes?: boolean; readonly hull?: HullWeights }
 ) & {
   /** By neuron. If it is given, targets whose neuron has a 0 are left out. */
   readonly only?: Uint8Array;
@@ -95,20 +97,22 @@ export class BackSubstituter {
     const { device, dualCount, network } = this.weights;
     const { buffers } = lanes;
     const groups = groupsFor(targets.length);
-    const { lines, store, ascent, wantsSlopes } = {
+    const { lines, store, ascent, wantsSlopes, hull } = {
       lines: undefined,
       store: undefined,
       ascent: undefined,
       wantsSlopes: false,
+      hull: undefined,
       ...substitution,
     };
     lanes.aim(targets);
     if (ascent) device.write(buffers.duals, new Float32Array(groups * LANES * dualCount).fill(ADAPTIVE));
 
-    const key = JSON.stringify([layer, lines, ascent, store?.layout.depth]);
+    const key = JSON.stringify([layer, lines, ascent, store?.layout.depth, hull !== undefined]);
     if (!passes.has(key)) {
       const pass = new BackwardPass(lanes, { objective: layer, lines, plug: store?.plugFor(layer) });
       const stages = [...(ascent ? pass.ascend(ascent) : []), [...pass.bound(), ...(store?.keep(lanes, layer) ?? [])]];
+      if (hull) stages.push(new HullPass(lanes, pass, hull).dispatches);
       passes.set(key, { stages, spreadError: pass.spreadError });
     }
     const { stages, spreadError } = passes.get(key)!;

@@ -73,6 +73,7 @@ export class Lanes {
   readonly buffers: Readonly<Record<LaneBuffer, DeviceBuffer>>;
   private readonly common: Settings;
   private readonly flags: KernelFlags;
+  private readonly scratches = new Map<string, DeviceBuffer>();
   private readonly recorded = new Map<string, Dispatch[]>();
 
   constructor(
@@ -128,6 +129,12 @@ export class Lanes {
   /** A buffer with that many numbers for each lane. */
   rows(count: number): DeviceBuffer {
     return this.workspace.buffer(this.shape.groups * (this.shape.slots ?? 1) * count * ROW_BYTES);
+  }
+
+  /** As `rows`, but all who ask by one name share the buffer. */
+  scratch(name: string, count: number): DeviceBuffer {
+    if (!this.scratches.has(name)) this.scratches.set(name, this.rows(count));
+    return this.scratches.get(name)!;
   }
 
   /** The part of such a buffer that the first `groups` groups use. */

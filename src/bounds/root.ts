@@ -3,15 +3,22 @@ import { isProduct, type LayeredNetwork } from '../model/lowering/layers.js';
 import { ROOT, type ProofSink } from '../proof/steps.js';
 import { DeviceNetwork } from './device-network.js';
 import type { Ascent } from './backward-pass.js';
+import { hasHull, HullWeights } from './hull.js';
 import { Propagation } from './propagation.js';
 import type { IntermediateBounds } from './intermediate-bounds.js';
 import { straddlesZero, type BoundedNetwork } from './specialise.js';
 import type { BackSubstitution } from './back-substitution.js';
 
+export interface RootAscent extends Ascent {
+  /** Whether each bound is then raised by the first layer's hulls. */
+  readonly hulls?: boolean;
+}
+
 /** A network on a device, with the intermediate bounds of its neurons on the whole box, and the proof of those. */
 export class Root {
   readonly intermediate: IntermediateBounds;
   private readonly propagation: Propagation;
+  private hullWeights?: HullWeights;
 
   constructor(
     scheduler: Scheduler,
@@ -42,13 +49,13 @@ export class Root {
    * unstable, by back-substitution. Given an ascent, every one of those bounds has its own slopes optimised. Given
    * `only`, no neuron is back-substituted that has a 0 there.
    */
-  async tighten(method: 'interval' | 'crown' | Ascent, only?: Uint8Array): Promise<void> {
+  async tighten(method: 'interval' | 'crown' | RootAscent, only?: Uint8Array): Promise<void> {
     const { propagation, bounded, proof } = this;
     const { network } = bounded;
     const substitution: BackSubstitution =
       typeof method === 'string'
         ? { lines: 'adaptive', only }
-        : { ascent: method, wantsSlopes: proof !== undefined, only };
+        : { ascent: method, wantsSlopes: proof !== undefined, only, hull: method.hulls ? this.hull : undefined };
     try {
       for (let layer = 1; layer <= network.last; layer++) {
         const [start, end] = [network.starts[layer], network.starts[layer + 1]];
@@ -72,7 +79,15 @@ export class Root {
     }
   }
 
+  /** Laid out when it is first asked for. Nothing unless the network has any use for it. */
+  get hull(): HullWeights | undefined {
+    return hasHull(this.bounded.network)
+      ? (this.hullWeights ??= new HullWeights(this.weights, this.bounded))
+      : undefined;
+  }
+
   dispose(): void {
+    this.hullWeights?.dispose();
     this.propagation.dispose();
     this.weights.dispose();
   }

@@ -5,6 +5,7 @@ import { LayeredNetwork, type Layer } from '../model/lowering/layers.js';
 import { UNDERFLOW } from './blocks.js';
 import { dualsOf, type Certificate } from './certificate.js';
 import { F64Bounds, minimumOf, type NeuronBounds } from './f64-bounds.js';
+import { F64Hull } from './hull.js';
 import type { FreezeStep } from './steps.js';
 
 /** All the ReLUs that are unstable at the root, in ascending order. */
@@ -61,6 +62,7 @@ export class CondensedNetwork {
   readonly places: Int32Array;
   readonly neuronBounds: NeuronBounds;
   private readonly f64: F64Bounds;
+  private readonly hull: F64Hull;
 
   /** `whole` has the frozen slopes, and `root` the bounds, with which the rows were derived. */
   constructor(whole: F64Bounds, root: NeuronBounds, condensation: Condensation) {
@@ -80,6 +82,7 @@ export class CondensedNetwork {
       layers.push(layerOf(own, layer < last ? own.length : 0, layers));
     }
     this.f64 = new F64Bounds(new LayeredNetwork(layers));
+    this.hull = new F64Hull(this.f64);
 
     const [lower, upper] = [0, 1].map(() => new Float64Array(first + kept.length));
     root.lower.forEach((low, neuron) => {
@@ -103,7 +106,8 @@ export class CondensedNetwork {
     const renumbered = { ...certificate, neurons: certificate.neurons.map(placeOf) };
     const duals = dualsOf(neuronBounds.lower.length, basis.map(placeOf), renumbered);
     const objective = { neurons: rows.map(placeOf), coefficients: certificate.weights };
-    return minimumOf(this.f64.linearBound(objective, neuronBounds, duals), neuronBounds);
+    const plain = minimumOf(this.f64.linearBound(objective, neuronBounds, duals), neuronBounds);
+    return plain > 0 ? plain : this.hull.bound(objective, neuronBounds, duals);
   }
 }
 

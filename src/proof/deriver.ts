@@ -5,7 +5,8 @@ import { dualsOf, type Certificate } from './certificate.js';
 import { adopted, claimsByLayer, isEmpty, isKnown, type Claim, type Derive } from './claims.js';
 import { insist, InvalidProof } from './codec.js';
 import { CondensedNetwork, rowOf, type Condensation, type Row, type Selection } from './condensed.js';
-import { F64Bounds, minimumOf, type Duals, type NeuronBounds } from './f64-bounds.js';
+import { F64Bounds, minimumOf, type Duals, type NeuronBounds, type Objective } from './f64-bounds.js';
+import { F64Hull } from './hull.js';
 import { PairBounds } from './pair-bounds.js';
 import type { ClipStep, FreezeStep, RefuteStep, TightenStep, ZonotopeStep } from './steps.js';
 import { F64Zonotope } from './zonotope.js';
@@ -53,6 +54,7 @@ export type Outcome = { readonly output: unknown } | { readonly fault: string };
 export class Deriver {
   private context!: Context;
   private f64!: F64Bounds;
+  private hull!: F64Hull;
   private adaptive!: Duals;
   private scratchDuals!: Duals;
   private scratch?: NeuronBounds;
@@ -67,6 +69,7 @@ export class Deriver {
     if (network !== old?.network) {
       this.f64 = new F64Bounds(network, this.f64);
       [this.adaptive, this.scratchDuals] = [0, 1].map(() => dualsOf(root.lower.length, basis, {}));
+      this.hull = new F64Hull(this.f64);
       this.pairs = this.zonotopes = undefined;
     }
     if (network !== old?.network || frozen !== old.frozen) this.f64.freeze(frozen.neurons, frozen.slopes);
@@ -129,7 +132,7 @@ export class Deriver {
     const neuronBounds = withSplits(this.scratchCopy(subdomain.own ?? this.context.root), subdomain.splits);
     if (isEmpty(neuronBounds)) return;
     const objective = { neurons: rows, coefficients: step.weights };
-    const bound = boundToward(0, this.f64, objective, neuronBounds, this.dualsOf(step));
+    const bound = this.boundToward(0, objective, neuronBounds, this.dualsOf(step));
     insist(bound > 0, `leaf ${step.node} is not refuted: its bound is ${bound}`);
   }
 
@@ -193,10 +196,18 @@ export class Deriver {
     return dualsOf(this.context.root.lower.length, this.context.basis, certificate, this.scratchDuals);
   }
 
+  /** With the first layer's hulls if the plain bound does not pass what is wanted. */
+  private boundToward(wanted: number, objective: Objective, neuronBounds: NeuronBounds, duals: Duals): number {
+    const plain = boundToward(wanted, this.f64, objective, neuronBounds, duals);
+    if (plain > wanted || this.f64.network.hasNonlinearities) return plain;
+    const tight = this.hull.bound(objective, neuronBounds, duals);
+    return tight > plain ? tight : plain;
+  }
+
   private deriveOn(neuronBounds: NeuronBounds): Derive {
     return (neuron, sign, slopes, wanted) => {
       const duals = slopes ? this.dualsOf({ slopes }) : this.adaptive;
-      return boundToward(wanted, this.f64, { neurons: [neuron], coefficients: [sign] }, neuronBounds, duals);
+      return this.boundToward(wanted, { neurons: [neuron], coefficients: [sign] }, neuronBounds, duals);
     };
   }
 }

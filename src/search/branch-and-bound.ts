@@ -201,6 +201,7 @@ export class BranchAndBound {
       stalls: lower > (1 - LEAST_PROGRESS) * bound ? 0 : subdomain.stalls + 1,
       nearMisses: this.host.f64.isNearMiss(lower, results.allowance(lane)) ? subdomain.nearMisses + 1 : 0,
       decision,
+      rise: results.rise(lane),
     };
   }
 

@@ -26,6 +26,7 @@ import {
   mayPostponeAttack,
   ROOT_ASCENT,
   searchPlan,
+  usesHulls,
   type SearchStrategy,
 } from './strategy.js';
 import type { Branching } from './strategy-options.js';
@@ -210,7 +211,8 @@ export class Search {
       const unrefuted = (left: readonly DisjunctRows[]): Promise<DisjunctRows[]> => this.unrefuted(task, root, left);
       disjuncts = await narrowInSteps(this.scheduler, root, disjuncts, isPartial, unrefuted);
       if (disjuncts.length === 0) return;
-    } else await root.tighten(ascends ? ROOT_ASCENT : isPartial ? 'crown' : 'interval');
+    } else
+      await root.tighten(ascends ? { ...ROOT_ASCENT, hulls: usesHulls(settings) } : isPartial ? 'crown' : 'interval');
     if (countUnstable(root.bounded) < WORTH_SPECIALISING * root.bounded.network.units) {
       disjuncts = await this.unrefuted(task, root, disjuncts);
       if (disjuncts.length === 0) return;

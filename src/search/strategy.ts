@@ -97,6 +97,9 @@ export function ascentFor({ bounding, iterations }: Strategy, splitsInputs = fal
   };
 }
 
+/** The other ways of bounding are baselines, and keep to the Planet relaxation. */
+export const usesHulls = ({ bounding = 'beta' }: Strategy): boolean => bounding === 'beta';
+
 /** The GNNs know ReLUs only. With any other activation, their places are taken by the methods that they build on. */
 export function fittedTo({ hasNonlinearities }: LayeredNetwork, branching: Branching): Branching {
   return branching === 'gnn' && hasNonlinearities ? 'fsb' : branching;
@@ -141,6 +144,7 @@ export function searchPlan(
     fallback: model && { ...common, ascent: forDisjuncts(usual, disjuncts) },
     trialPlan: trials > 0 ? { rule: noBranching(root, rule.ownBounds), ascent: noAscent, trials } : undefined,
     policy,
+    hulls: usesHulls(strategy) && !rule.ownBounds,
     readsPrimals: failSafe,
     enough: policy ? FAIL_SAFE_BELOW : 1,
     alwaysLp: bounding === 'lp',

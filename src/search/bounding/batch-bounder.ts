@@ -3,6 +3,7 @@ import type { Root } from '../../bounds/root.js';
 import type { SubdomainPool } from '../pool/subdomain-pool.js';
 import { childOf, NO_CUTS, type Open, type Saved, type Split, type Subdomain } from '../tree/subdomain.js';
 import { gainsOf, improvementOf, savingOf, type Gains } from './branching-score.js';
+import { HullPolicy } from './hull-policy.js';
 import type { RoundPlan } from './round.js';
 import { candidatesIn, lowerOf, poolFor, Rounds, type Outcome } from './rounds.js';
 import { emptyTally } from './statistics.js';
@@ -21,6 +22,8 @@ export interface BatchPlan extends RoundPlan {
   /** For FSB's trials: a round without iterations. */
   readonly trialPlan?: RoundPlan;
   readonly policy?: GnnPolicy;
+  /** Whether bounds are raised by the first layer's hulls where that pays. Those of trials are not. */
+  readonly hulls?: boolean;
   /** Whether the outcomes have `primals`. A policy's round is then given those, and need not iterate. */
   readonly readsPrimals?: boolean;
   /** If the first candidate's improvement reaches this, no other is tried. */
@@ -47,6 +50,7 @@ export class BatchBounder {
   private readonly fallback?: Rounds;
   private readonly trials?: Rounds;
   private policyRounds?: Promise<Rounds>;
+  private readonly hullPolicy = new HullPolicy();
   private readonly isNonlinear: Uint8Array;
 
   constructor(
@@ -68,8 +72,10 @@ export class BatchBounder {
   }
 
   async bound(subdomains: readonly Subdomain[], held?: Saved[]): Promise<Outcome[]> {
-    const options = { held, keeps: true, readsPrimals: this.plan.readsPrimals };
+    const hull = this.plan.hulls && this.hullPolicy.isOn ? this.root.hull : undefined;
+    const options = { held, hull, keeps: true, readsPrimals: this.plan.readsPrimals };
     const outcomes = await this.main.run(subdomains, options);
+    this.hullPolicy.note(outcomes, hull !== undefined);
     this.candidates.push(...candidatesIn(outcomes));
     if (!this.fallback) return outcomes;
     const failed = [...subdomains.keys()].filter((index) => isDoubtful(subdomains[index], outcomes[index]));

@@ -3,6 +3,7 @@ import type { Scheduler, Submitted } from '../../../runtime/scheduler.js';
 import type { PrimalCheck } from '../../attack/primal-check.js';
 import { BackwardPass, type Ascent } from '../../bounds/backward-pass.js';
 import type { DeviceNetwork } from '../../bounds/device-network.js';
+import { hasHull, HullPass, type HullWeights } from '../../bounds/hull.js';
 import { Lanes } from '../../bounds/lanes.js';
 import { groupsFor, LANES, laneStart, structLaneStart } from '../../device/layout/buffers.js';
 import { PoolRecord } from '../pool/record.js';
@@ -38,6 +39,8 @@ export interface RoundOptions {
   readonly keeps?: boolean;
   readonly readsPrimals?: boolean;
   readonly readsMinimisers?: boolean;
+  /** Given for lanes that share the root's box, their bounds are raised by the first layer's hulls. */
+  readonly hull?: HullWeights;
   /** The primals of subdomains that have been optimised already, for a round without iterations. */
   readonly primals?: readonly Float32Array[];
 }
@@ -48,6 +51,8 @@ export interface RoundResults {
   /** It holds in real arithmetic, and is −CAP if there is none. */
   lower(lane: number): number;
   allowance(lane: number): number;
+  /** The part of `lower` that is owed to the hulls. */
+  rise(lane: number): number;
   saved(lane: number): Saved;
   decision(lane: number): Decision;
   /** For a lane that was given a whole subdomain. */
@@ -69,7 +74,9 @@ export class Round {
   private readonly rule: RecordedRule;
   private readonly counts?: UnstableCounts;
   private readonly unitNeurons: Int32Array;
+  private readonly pass: BackwardPass;
   private readonly bounding: Dispatch[][];
+  private hullPass?: HullPass;
   /** A run has one to itself, so that its points can still be fetched while the next is under way. */
   private readonly idleChecks: PrimalCheck[] = [];
 
@@ -84,6 +91,7 @@ export class Round {
     const lanes = new Lanes(workspace, weights, intermediate, { groups, optimised: true });
     const pass = new BackwardPass(lanes, { objective: 'disjunct', planet: plan.planet });
     this.lanes = lanes;
+    this.pass = pass;
     this.unitNeurons = weights.network.unitNeurons();
     this.rule = plan.rule.record(lanes);
     this.transfer = new Transfer(lanes, pool, this.rule.clipped, plan.trials);
@@ -96,7 +104,8 @@ export class Round {
 
   static bytesPerGroup(weights: DeviceNetwork, { rule, stepper, primalCheck }: RoundPlan): number {
     const own = Lanes.bytesPerBlock(weights, true) + 2 * (primalCheck?.bytesPerGroup(weights.network.inputs) ?? 0);
-    return own + rule.bytesPerGroup + (stepper?.bytesPerGroup ?? 0);
+    const hull = !rule.ownBounds && hasHull(weights.network) ? HullPass.bytesPerBlock(weights.network) : 0;
+    return own + hull + rule.bytesPerGroup + (stepper?.bytesPerGroup ?? 0);
   }
 
   async run(scheduler: Scheduler, jobs: readonly Job[], options: RoundOptions): Promise<RoundResults> {
@@ -105,7 +114,9 @@ export class Round {
     const { loaded, submitted } = await this.pool.inTurn(() => this.submit(scheduler, jobs, options, check));
     const [tags, ...reads] = await submitted.results;
     loaded.confirm(tags);
-    const [bounds, unstable, primals, losses, points, ...decided] = reads.map((bytes) => new Float32Array(bytes));
+    const [bounds, rises, unstable, primals, losses, points, ...decided] = reads.map(
+      (bytes) => new Float32Array(bytes),
+    );
     const candidates = (await check?.candidates(losses, jobs.length)) ?? [];
     if (check) this.idleChecks.push(check);
 
@@ -118,6 +129,7 @@ export class Round {
       candidates,
       lower,
       allowance,
+      rise: (lane) => rises[lane] ?? 0,
       saved: (lane) => records[lane],
       decision: (lane) => rule.decide(decided, lane, allowance(lane)),
       evidence: (lane) => ({
@@ -135,18 +147,20 @@ export class Round {
   private async submit(
     scheduler: Scheduler,
     jobs: readonly Job[],
-    { held, keeps = false, readsPrimals, readsMinimisers, primals }: RoundOptions,
+    { held, keeps = false, readsPrimals, readsMinimisers, primals, hull }: RoundOptions,
     check?: PrimalCheck,
   ): Promise<{ loaded: Loaded; submitted: Submitted }> {
     const { lanes, rule } = this;
     const groups = groupsFor(jobs.length * lanesPerJob(this.plan.trials));
     const loaded = await this.transfer.load(jobs, keeps, held);
     if (primals) writePrimals(lanes, primals);
+    const hullPass = hull && (this.hullPass ??= new HullPass(lanes, this.pass, hull));
     const stages = [
       loaded.unpack,
       ...rule.before(this.counts ? jobs.reduce((most, { saved }) => Math.max(most, unstableOf(saved)), 0) : 0),
       ...this.bounding,
       check?.start ?? [],
+      hullPass?.dispatches ?? [],
       ...rule.after,
       check?.evaluate ?? [],
       loaded.pack,
@@ -155,6 +169,7 @@ export class Round {
     const reads = [
       loaded.tags,
       lanes.part(lanes.buffers.bounds, groups),
+      hullPass?.rises(groups) ?? nothing,
       this.counts?.read(groups) ?? nothing,
       readsPrimals ? lanes.part(lanes.buffers.primals, groups) : nothing,
       check?.bestLosses(groups) ?? nothing,

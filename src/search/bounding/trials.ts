@@ -12,16 +12,18 @@ export async function runTrials(rounds: Rounds, all: readonly Open[], count: num
     return { disjunct, path, cuts: NO_CUTS, saved, bound, trials: decision.shortlist };
   });
   (await rounds.run(jobs, { held })).forEach((outcome, at) => {
-    const { decision } = parents[at];
-    decision.split = bestTrial(decision.shortlist!, count, outcome);
+    const { decision, rise = 0 } = parents[at];
+    decision.split = bestTrial(decision.shortlist!, count, rise, outcome);
   });
 }
 
-function bestTrial(shortlist: readonly ScoredSplit[], count: number, { results, lane }: Outcome): Split {
+/** The hulls are expected to raise the children's bounds by `rise`, as they did the parent's. */
+function bestTrial(shortlist: readonly ScoredSplit[], count: number, rise: number, { results, lane }: Outcome): Split {
   let best = 0;
   for (let place = 0, bestMerit = -Infinity; place < count && place < shortlist.length; place++) {
     // Fixed duals understate a split's worth, and the score makes up for that. Nothing is gained beyond a proof.
-    const children = Math.min(results.lower(lane + 2 * place), 0) + Math.min(results.lower(lane + 2 * place + 1), 0);
+    const children =
+      Math.min(results.lower(lane + 2 * place), -rise) + Math.min(results.lower(lane + 2 * place + 1), -rise);
     const merit = children + 2 * shortlist[place].score;
     if (!(merit > bestMerit)) continue;
     best = place;

@@ -18,8 +18,8 @@ export const always: GnnPolicy['wanted'] = () => true;
 
 export function whereItPays(): GnnPolicy['wanted'] {
   let [splits, weakTrials, answers] = [0, 0, 0];
-  return ({ bound, decision }) => {
-    const childBounds = decision.split?.childBounds;
+  return ({ bound, decision, rise = 0 }) => {
+    const childBounds = decision.split?.childBounds?.map((lower) => lower + rise);
     const isWeak = childBounds !== undefined && improvementOf(gainsOf(bound, childBounds)) < WEAK_TRIAL;
     const isAllowed = answers < ALLOWANCE.answers + ++splits / ALLOWANCE.splits;
     const asks = isWeak && ++weakTrials > WEAK_TRIALS_FIRST && isAllowed;

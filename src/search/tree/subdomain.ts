@@ -80,6 +80,8 @@ export interface Subdomain extends Inheritance {
 export interface Open extends Inheritance {
   readonly subdomain: Subdomain;
   readonly decision: Decision;
+  /** The part of its bound that is owed to the first layer's hulls. */
+  readonly rise?: number;
 }
 
 export const NO_CUTS: readonly Cut[] = [];
