@@ -8,7 +8,7 @@ t.test('the report has self-tests, kernel rates, verdicts and searches, and need
   if (!(await openExecutor(t, 'dawn'))) return;
   const { status, stdout } = await workingFolder(t).wgverify('devices --report --seconds 0.5 --threads 1');
   t.equal(status, 0);
-  t.match(stdout, /^wgverify \d[^]*Self-tests\ncpu +WebAssembly[^]*forward +linear\/apply-lanes +\d/);
+  t.match(stdout, /^wgverify \d[^]*Self-tests\ncpu +WebAssembly[^]*forward +linear\/apply-unrolled +\d/);
   t.match(stdout, /^example-holds +unsat +unsat in [\d.]+ s +unsat in/m);
   t.match(stdout, /^dense, splitting ReLUs +\S+ +[1-9]\d* [^]*No check failed/m);
 });

@@ -6,6 +6,7 @@ import { BackwardPass } from '../../dist/src/bounds/backward-pass.js';
 import { CAP, LANES } from '../../dist/src/device/layout/buffers.js';
 import { MAX_TILE_ENTRIES } from '../../dist/src/device/layout/tiles.js';
 import { checkVariant } from '../../dist/src/device/tuning/check.js';
+import { contractWorkloads } from '../../dist/src/device/tuning/contract.js';
 import { DIRECTIONS, parseShape, shapeWorkload } from '../../dist/src/device/tuning/shapes.js';
 import { variantKernel } from '../../dist/src/device/kernels/choice.js';
 import { readProblem } from '../../dist/src/formats/problem.js';
@@ -63,11 +64,16 @@ function assertTightBelow(t, found, wanted, label, tolerance = 5e-3) {
 }
 
 async function matrixKernels(t, device) {
-  const workloads = ['conv:3x7x6:5x3x2:2:263', 'sparse:37x21:0.3:521', 'dense:5x131:9'].flatMap((name) =>
-    DIRECTIONS.map((direction) => shapeWorkload(parseShape(name), direction)),
-  );
-  for (const name of ['linear/apply-lanes', 'linear/apply-reduced'])
-    t.equal(await checkVariant(device, variantKernel(name), workloads), undefined, name);
+  const shapes = {
+    'linear/apply-lanes': ['conv:3x7x6:5x3x2:2:263', 'sparse:37x21:0.3:521'],
+    'linear/apply-reduced': ['conv:3x7x6:5x3x2:2:9', 'dense:5x131:9'],
+  };
+  for (const [name, own] of Object.entries(shapes)) {
+    const workloads = own.flatMap((shape) =>
+      DIRECTIONS.map((direction) => shapeWorkload(parseShape(shape), direction)),
+    );
+    t.equal(await checkVariant(device, variantKernel(name), [...contractWorkloads(), ...workloads]), undefined, name);
+  }
 }
 
 async function boundsOnTargets(t, device) {

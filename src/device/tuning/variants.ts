@@ -14,11 +14,7 @@ export function shippedVariants(info: DeviceInfo): Kernel[] {
     const others = WORKGROUP_SIZES.filter((size) => size !== variantKernel(name).workgroupSize);
     return [name, ...others.map((size) => `${name}@${size}`)];
   };
-  const names = new Set([
-    defaultVariant(info),
-    ...resizable.flatMap(sizesOf),
-    MatrixKernel.lanes,
-    MatrixKernel.reduced,
-  ]);
+  const forWarps = info.warps ? [MatrixKernel.lanes, MatrixKernel.reduced] : [];
+  const names = new Set([defaultVariant(info), ...forWarps, ...resizable.flatMap(sizesOf)]);
   return [...names].map((name) => variantKernel(name));
 }

@@ -16,6 +16,8 @@ t.test('a device is offered only what it can run', async (t) => {
       .join();
   t.notMatch(names({ executor: 'cpu' }), /staged|subgroup/);
   t.notMatch(names({ executor: 'gpu' }), /subgroup/);
+  t.match(names({ executor: 'gpu', warps: true }), /^linear\/apply-lanes,linear\/apply-reduced,/);
+  t.match(names({ executor: 'gpu', software: true }), /^linear\/apply-unrolled,/);
   t.match(names({ executor: 'gpu', subgroups: true }), /staged@128.*subgroup@32/);
 });
 
