@@ -3,7 +3,8 @@
 //
 //   score = width * (linear_weight * |lambda on the input| + sum over units of |lambda| * gap * influence / range)
 //
-// where influence * width is the part of the unit's range that this input accounts for.
+// where influence * width is the part of the unit's range that this input accounts for. The unweighted score is
+// width * the sum of gap * influence / range, which does not depend on the constraints' weights.
 //
 //   item        input * QUADS + quad
 //   neuron_of   [unit], with the top bit set for a nonlinearity
@@ -20,6 +21,7 @@ struct InputScore {
   score: vec4f,
   // The sum of |lambda| * gap, which is the same for all inputs.
   all_gaps: vec4f,
+  unweighted: vec4f,
 }
 
 struct Params {
@@ -54,18 +56,27 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let quad = id.x % QUADS;
   var score = params.linear_weight * abs(arena[id.z * params.neurons * QUADS + id.x]);
   var all_gaps = ZERO;
+  var unweighted = ZERO;
   for (var unit = 0u; unit < params.units; unit++) {
     let dual = id.z * params.dual_count + unit;
     let range = range_at(owner, (neuron_of[unit] & ~IS_NONLINEAR) * QUADS + quad);
-    var gap = relu_gap(range) * abs(lambdas[dual * QUADS + quad]);
+    let width = range.upper - range.lower;
+    var own_gap = relu_gap(range);
+    var gap = own_gap * abs(lambdas[dual * QUADS + quad]);
 #if ${NONLINEAR}
-    if (neuron_of[unit] >= IS_NONLINEAR) { gap = 2.0 * max(nonlinear_scores[dual * QUADS + quad], ZERO); }
+    if (neuron_of[unit] >= IS_NONLINEAR) {
+      gap = 2.0 * max(nonlinear_scores[dual * QUADS + quad], ZERO);
+      // A rough stand-in: a nonlinearity's gap shrinks with the square of its range.
+      own_gap = 0.125 * width * min(width, ONE);
+    }
 #endif
     all_gaps += gap;
     if (params.tracked_inputs == 0u) { continue; }
     let at = 2u * dual * params.items + id.x;
     let influence = 0.5 * (influences[at] + influences[at + params.items]);
-    score += min(gap / max(range.upper - range.lower, max(gap * 0x1p-60, vec4f(0x1p-100))) * influence, vec4f(0x1p80));
+    score += min(gap / max(width, max(gap * 0x1p-60, vec4f(0x1p-100))) * influence, vec4f(0x1p80));
+    unweighted += own_gap / max(width, vec4f(0x1p-100)) * influence;
   }
-  scores[id.z * params.items + id.x] = InputScore(score * (side.upper - side.lower), all_gaps);
+  let length = side.upper - side.lower;
+  scores[id.z * params.items + id.x] = InputScore(score * length, all_gaps, unweighted * length);
 }

@@ -169,7 +169,7 @@ testFolder(t, 'branch', {
       const [neurons, nonlinearities] = [[...network.unitNeurons()], network.nonlinearMask()];
       const own = {
         influences: lanes.rows(2 * inputs * rig.weights.dualCount),
-        scores: lanes.rows(2 * inputs),
+        scores: lanes.rows(3 * inputs),
         nonlinear_scores: lanes.rows(rig.weights.dualCount),
         neuron_of: rig.workspace.buffer(
           Uint32Array.from(neurons, (neuron, unit) => neuron + nonlinearities[unit] * 2 ** 31),
@@ -191,10 +191,14 @@ testFolder(t, 'branch', {
               sum([0, 1].map((side) => influences[lane][(2 * unit + side) * inputs + input])) / 2;
             const shares =
               tracked_inputs && sum(gaps.map((gap, unit) => (gap * influence(unit)) / width(neurons[unit])));
-            return [width(input) * (Math.abs(arena[lane][input]) / 4 + shares), sum(gaps)];
+            const fraction = (neuron, unit) =>
+              nonlinearities[unit] ? Math.min(width(neuron), 1) / 8 : gapOf(network, box, neuron) / width(neuron);
+            const unweighted =
+              tracked_inputs && sum(neurons.map((neuron, unit) => fraction(neuron, unit) * influence(unit)));
+            return [width(input) * (Math.abs(arena[lane][input]) / 4 + shares), sum(gaps), width(input) * unweighted];
           });
         });
-        assertNear(t, await rig.get(own.scores, 2), wanted, `${label}, ${tracked_inputs} tracked`);
+        assertNear(t, await rig.get(own.scores, 3), wanted, `${label}, ${tracked_inputs} tracked`);
       }
     }),
 

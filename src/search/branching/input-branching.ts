@@ -13,6 +13,8 @@ const MAX_TRACKED_INPUTS = 64;
 const MAX_TRACKED_UNITS = 16384;
 /** How much an input's part in the final linear bound counts beside the relaxation gaps that it causes. */
 const LINEAR_WEIGHT = 0.1;
+/** The weighted scores count only if the gaps make up this part of a bound's shortfall, less so many allowances. */
+const EXPLAINED = { fraction: 1 / 4, allowances: 64 } as const;
 
 /** Halves an input. Every subdomain gets its own CROWN bounds on all unstable neurons, and its box is clipped. */
 export function inputBranching(root: Root): BranchingRule {
@@ -32,9 +34,10 @@ function recordRule(lanes: Lanes, tracked: number): RecordedRule {
   const { workspace, network, weights } = lanes;
   const { inputs } = network;
   const nonlinearities = network.nonlinearMask();
+  const hasSeveralConstraints = network.layers[network.last].size > 1;
   const buffers = {
     influences: lanes.rows(2 * tracked * weights.dualCount),
-    scores: lanes.rows(2 * inputs),
+    scores: lanes.rows(3 * inputs),
     nonlinear_scores: lanes.rows(network.hasNonlinearities ? weights.dualCount : 0),
     clipped: lanes.rows(2 * inputs),
     neuron_of: workspace.buffer(network.unitNeurons().map((neuron, unit) => neuron | (nonlinearities[unit] << 31))),
@@ -55,16 +58,25 @@ function recordRule(lanes: Lanes, tracked: number): RecordedRule {
       ],
     ],
     clipped: buffers.clipped,
-    reads: (groups) => [lanes.part(buffers.clipped, groups), lanes.part(buffers.scores, groups)],
-    decide: ([boxes, read], lane, allowance): Decision => {
-      const first = structLaneStart(lane, inputs, 2);
+    reads: (groups) => [buffers.clipped, buffers.scores, lanes.buffers.bounds].map((one) => lanes.part(one, groups)),
+    decide: ([boxes, read, bounds], lane, allowance): Decision => {
       const [clipped, scores] = [new Float32Array(2 * inputs), new Float32Array(inputs)];
-      for (let input = 0, at = first; input < inputs; input++, at += 2 * LANES) {
+      for (let input = 0, at = structLaneStart(lane, inputs, 2); input < inputs; input++, at += 2 * LANES) {
         clipped[2 * input] = boxes[at];
         clipped[2 * input + 1] = boxes[at + 4];
-        scores[input] = read[at];
       }
-      return { split: bestSplit(clipped, scores, read[first + 4], allowance), clipped, scores };
+      const first = structLaneStart(lane, inputs, 3);
+      const splitBy = (field: number, allGaps: number, least: number): Split | undefined => {
+        for (let input = 0; input < inputs; input++) scores[input] = read[first + 3 * LANES * input + field];
+        return bestSplit(clipped, scores, allGaps, least);
+      };
+      // If the weighted sum of the constraints would fall short even without gaps, only other constraints can refute
+      // the box, and the weighted scores know nothing of those.
+      const allGaps = read[first + 4];
+      const shortfall = -bounds[structLaneStart(lane, 1, 2)] - EXPLAINED.allowances * allowance;
+      const isBlind = hasSeveralConstraints && allGaps < EXPLAINED.fraction * shortfall;
+      const split = (isBlind && splitBy(8, 0, 0)) || splitBy(0, allGaps, allowance);
+      return { split, clipped, scores };
     },
   };
 }
