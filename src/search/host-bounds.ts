@@ -1,5 +1,6 @@
 import type { Scheduler } from '../../runtime/scheduler.js';
 import type { BoundedNetwork } from '../bounds/specialise.js';
+import { intervalCertificate } from './bounding/interval-certificate.js';
 import { lpBound } from './bounding/lp-bound.js';
 import { SingleConstraints } from './bounding/single-constraints.js';
 import type { SubdomainPool } from './pool/subdomain-pool.js';
@@ -46,7 +47,10 @@ export class HostBounds {
     const due = new Set(
       this.pool.layout.kind.ownBounds ? all.filter((open) => this.singles.isDue(open.subdomain)) : [],
     );
-    const tried = all.filter((open) => isNearMiss(open) || open.subdomain.disjunct.gaps || due.has(open));
+    // Splits do nothing for an output that saturates, so the whole box need not wait for further near misses.
+    const mayBeSaturated = (open: Open): boolean =>
+      isNearMiss(open) || (open.nearMisses > 0 && open.subdomain.bound === -Infinity);
+    const tried = all.filter((open) => mayBeSaturated(open) || open.subdomain.disjunct.gaps || due.has(open));
     await this.pool.fetch(tried.map(({ saved }) => saved));
     return new Set(
       tried.filter((open) => {
@@ -54,10 +58,19 @@ export class HostBounds {
         const { duals, neuronBounds: own } = open.saved;
         const certificate = certificateOf(this.unitNeurons, subdomain.path, duals);
         if (isNearMiss(open) && tree.close(subdomain.node, f64.evidence(subdomain, certificate, own))) return true;
+        if (mayBeSaturated(open) && this.isRefutedByIntervals(open)) return true;
         const single = (own && this.gaps.evidence(subdomain, own)) ?? (due.has(open) && this.singles.evidence(open));
         return single && tree.close(subdomain.node, single);
       }),
     );
+  }
+
+  private isRefutedByIntervals({ subdomain, saved: { neuronBounds: own } }: Open): boolean {
+    const { f64 } = this;
+    const { rows } = subdomain.disjunct;
+    const certificate =
+      rows.length > 0 && intervalCertificate(f64.bounded.network, rows, f64.neuronBoundsOf(subdomain, own));
+    return !!certificate && this.tree.close(subdomain.node, f64.evidence(subdomain, certificate, own));
   }
 
   /** Where gradient ascent stalls or nothing is left to split. Splitting inputs brings its own progress. */
