@@ -97,6 +97,12 @@ export class ProofChecker {
       insist(part.unstarted.delete(step.disjunct), `disjunct ${step.disjunct} does not exist or is started twice`);
       const disjunct = this.property.regions[part.region].disjuncts[step.disjunct];
       this.open.set(++this.nodes, { disjunct, neuronBounds: region.context.root });
+    } else if (step.kind === 'restart') {
+      const disjunct = this.property.regions[part.region].disjuncts.at(step.disjunct);
+      insist(disjunct !== undefined, `disjunct ${step.disjunct} does not exist`);
+      // Every open node lies in the current box, so the new one covers those that it replaces.
+      for (const [number, node] of this.open) if (node.disjunct === disjunct) this.open.delete(number);
+      this.open.set(++this.nodes, { disjunct, neuronBounds: region.context.root });
     } else if (step.kind === 'tighten' && step.node === ROOT) {
       this.insistWellFormed(step);
       await region.tighten(step);

@@ -11,6 +11,7 @@ export type ProofStep =
   | { readonly kind: 'basis'; readonly neurons: Int32Array }
   | TightenStep
   | { readonly kind: 'start'; readonly disjunct: number }
+  | { readonly kind: 'restart'; readonly disjunct: number }
   | { readonly kind: 'split'; readonly node: number; readonly neuron: number; readonly value: number }
   | RefuteStep
   | ClipStep

@@ -3,11 +3,15 @@ import type { Scheduler } from '../../runtime/scheduler.js';
 import type { Root } from '../bounds/root.js';
 import { LANES } from '../device/layout/buffers.js';
 import type { LayeredNetwork } from '../model/lowering/layers.js';
+import type { DisjunctRows } from '../model/task.js';
 import { bestOf, BatchBounder, type BatchPlan } from './bounding/batch-bounder.js';
 import { unstableOf } from './bounding/round.js';
 import { roundsInFlight, type Outcome } from './bounding/rounds.js';
 import type { Statistics } from './bounding/statistics.js';
 import { hasStalledOnNonlinearities, widestInput } from './branching/nonlinear-scores.js';
+import type { Plan } from './dpll/dpll.js';
+import { followPlan } from './dpll/follow-plan.js';
+import { DpllTurns } from './dpll/turns.js';
 import { HostBounds } from './host-bounds.js';
 import { isBounded, OpenSubdomains, type Waiting } from './open-subdomains.js';
 import type { SharedSubdomain } from './partition.js';
@@ -18,6 +22,8 @@ import type { Inheritance, Open, Saved, Split, Subdomain } from './tree/subdomai
 export interface SearchPlan extends BatchPlan {
   /** Whether every subdomain that the device leaves open gets an LP. */
   readonly alwaysLp?: boolean;
+  /** For tests: whether the host's DPLL search gets turns even where the bound has not stalled. */
+  readonly alwaysDpll?: boolean;
 }
 
 /** A bound stalls if it closes less than this part of its parent's distance from a proof. */
@@ -40,6 +46,7 @@ export class BranchAndBound {
   private readonly frontier: OpenSubdomains;
   private readonly bounder: BatchBounder;
   private readonly host: HostBounds;
+  private readonly dpll: DpllTurns;
   private readonly flights: Flight[] = [];
   private readonly unitNeurons: Int32Array;
   private readonly network: LayeredNetwork;
@@ -55,6 +62,7 @@ export class BranchAndBound {
     this.bounder = new BatchBounder(scheduler, root, plan, statistics.gnn, queueBytes);
     this.frontier = new OpenSubdomains(this.bounder.pool, queueBytes);
     this.host = new HostBounds(scheduler, root.bounded, this.bounder.pool, tree, plan.alwaysLp);
+    this.dpll = new DpllTurns(scheduler, root.bounded, plan.alwaysDpll);
     this.network = root.bounded.network;
     this.unitNeurons = this.network.unitNeurons();
   }
@@ -88,7 +96,13 @@ export class BranchAndBound {
       points.catch(() => undefined);
       flights.push({ taken, points });
     }
-    return flights[0].points.finally(() => flights.shift());
+    const [{ taken }] = flights;
+    const points = await flights[0].points.finally(() => flights.shift());
+    const { disjunct } = isBounded(taken[0]) ? taken[0].subdomain : taken[0];
+    const progress = { disjunct, bound: taken[0].bound, count: taken.length, open: this.open };
+    const plan = this.open > 0 && (await this.dpll.take(progress, points));
+    if (plan) await this.replaceTree(disjunct, plan, points);
+    return points;
   }
 
   /** Takes up to `count` parts of the waiting subdomains out of this search, for others to answer for. */
@@ -113,6 +127,22 @@ export class BranchAndBound {
   async dispose(): Promise<void> {
     await Promise.allSettled(this.flights.splice(0).map(({ points }) => points));
     this.bounder.dispose();
+  }
+
+  /** Drops the disjunct's subdomains for a plan of its whole box. Should the plan fail, the search starts again. */
+  private async replaceTree(disjunct: DisjunctRows, plan: Plan, points: ArrayLike<number>[]): Promise<void> {
+    const { frontier, tree, statistics } = this;
+    while (this.flights.length > 0) points.push(...(await this.flights[0].points.finally(() => this.flights.shift())));
+    const held: Saved[] = [];
+    const all = frontier.take(frontier.size, held);
+    const others = all.filter((waiting) => (isBounded(waiting) ? waiting.subdomain : waiting).disjunct !== disjunct);
+    for (const waiting of others) frontier.push(waiting);
+    this.release(held);
+    if (others.length === all.length) return;
+    if (
+      !(await followPlan(this.scheduler, tree, this.host.f64, tree.restart(disjunct), plan, () => statistics.bounded++))
+    )
+      frontier.push(tree.restart(disjunct));
   }
 
   private release(held: readonly Saved[]): void {

@@ -53,6 +53,8 @@ export interface SearchHooks {
   readonly keptUnits?: number;
   /** For tests: the most weights of the network that is searched after a zonotope. */
   readonly condensedWeights?: number;
+  /** For tests: whether the host's DPLL search gets turns even where the bound has not stalled. */
+  readonly alwaysDpll?: boolean;
   /** Like `onRound`, for one who wants every round. */
   readonly trace?: (open: number, lowestBound: number, bounded: number) => void;
 }
@@ -270,7 +272,7 @@ export class Search {
       root,
       tree,
       this.statistics,
-      searchPlan(root, disjuncts, branching, settings),
+      { ...searchPlan(root, disjuncts, branching, settings), alwaysDpll: this.hooks.alwaysDpll },
       settings.queueBytes,
     );
     const attack = settings.attack ? new Attack(scheduler, root, ATTACK.focused.steps, settings.seed + 1) : undefined;

@@ -53,9 +53,9 @@ export class F64Fallback {
     );
   }
 
-  neuronBoundsOf({ path }: Subdomain, own?: Float32Array): NeuronBounds {
-    const lower = Float64Array.from(this.bounded.lower);
-    const upper = Float64Array.from(this.bounded.upper);
+  neuronBoundsOf({ path, cuts }: Subdomain, own?: Float32Array): NeuronBounds {
+    const lower = new Float64Array(this.bounded.lower);
+    const upper = new Float64Array(this.bounded.upper);
     for (let neuron = 0; own && neuron < lower.length; neuron++) {
       lower[neuron] = own[2 * neuron];
       upper[neuron] = own[2 * neuron + 1];
@@ -65,6 +65,10 @@ export class F64Fallback {
       const neuron = this.unitNeurons[Math.abs(split) - 1];
       if (split > 0) lower[neuron] = Math.max(lower[neuron], 0);
       else upper[neuron] = Math.min(upper[neuron], 0);
+    }
+    for (const { limit, value } of cuts) {
+      if (limit & 1) upper[limit >> 1] = Math.min(upper[limit >> 1], value);
+      else lower[limit >> 1] = Math.max(lower[limit >> 1], value);
     }
     return { lower, upper };
   }

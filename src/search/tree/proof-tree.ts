@@ -87,6 +87,14 @@ export class ProofTree {
     return this.opened(wholeBox(disjunct));
   }
 
+  /** Replaces all the open nodes of a disjunct with one for the whole box, which covers them. */
+  restart(disjunct: DisjunctRows): Subdomain {
+    const nodes = [...this.open].flatMap(([node, subdomain]) => (subdomain.disjunct === disjunct ? [node] : []));
+    for (const node of nodes) this.open.delete(node);
+    this.proof?.write({ kind: 'restart', disjunct: disjunct.index });
+    return this.opened(wholeBox(disjunct));
+  }
+
   /** Opens a subdomain that another search has handed over. */
   adopt(subdomain: Subdomain): Subdomain {
     if (this.proof) throw new Error('a proof cannot take subdomains from another search');
