@@ -1,8 +1,9 @@
 import { sha256 } from '../base/hash.js';
 import { withDerivedOutputs } from '../model/derived-outputs.js';
 import type { Graph } from '../model/graph/graph.js';
+import { foldRelus } from '../model/lowering/fold-relus.js';
 import type { Problem } from '../model/problem.js';
-import type { Property } from '../model/property/property.js';
+import { hullOfBoxes, type Property } from '../model/property/property.js';
 import { InputError } from '../base/errors.js';
 import { isSource, loadFile, type Source } from '../base/source.js';
 import { problemOf, readSized, readUnlessOpen, type NetworkOptions, type ReadNetwork } from './network.js';
@@ -18,7 +19,7 @@ export interface ProblemOptions extends NetworkOptions {
   readonly version?: number;
 }
 
-/** Proofs from this version on refer to properties that are simplified, and to networks that are composed. */
+/** Proofs from this version on refer to properties that are simplified, and to networks that are composed and folded. */
 const FIRST_SIMPLIFYING_VERSION = 3;
 
 export async function readProblem(
@@ -35,10 +36,11 @@ export async function readProblem(
 
   const simplification = (options.version ?? Infinity) < FIRST_SIMPLIFYING_VERSION ? 'none' : 'full';
   // Bounds are computed on a graph with the property's nonlinear terms, but witnesses are replayed on the one as read.
-  const posed = (graph: Graph, property: Property): Problem => ({
-    ...problemOf(withDerivedOutputs(graph, property.derived), property, options, read),
-    graph,
-  });
+  const posed = (graph: Graph, asked: Property): Problem => {
+    const { network, property } = problemOf(withDerivedOutputs(graph, asked.derived), asked, options, read);
+    if (simplification === 'none' || property.regions.length === 0) return { graph, property, network };
+    return { graph, property, network: foldRelus(network, () => hullOfBoxes(property.regions.map(({ outer }) => outer))) };
+  };
 
   const file = await loadVnnlib(propertySource);
   if (isVersion2(file)) {
