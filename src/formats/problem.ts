@@ -2,6 +2,7 @@ import { sha256 } from '../base/hash.js';
 import { withDerivedOutputs } from '../model/derived-outputs.js';
 import type { Graph } from '../model/graph/graph.js';
 import { foldRelus } from '../model/lowering/fold-relus.js';
+import { mergeTolerances } from '../model/lowering/merge-tolerances.js';
 import type { Problem } from '../model/problem.js';
 import { hullOfBoxes, type Property } from '../model/property/property.js';
 import { InputError } from '../base/errors.js';
@@ -35,10 +36,12 @@ export async function readProblem(
   const lone = read ? read.graph : isSource(networks) ? await readUnlessOpen(networks, options) : undefined;
 
   const simplification = (options.version ?? Infinity) < FIRST_SIMPLIFYING_VERSION ? 'none' : 'full';
+  // Those who keep the kinks want the network's own neurons and the disjuncts as written.
+  const isSearched = simplification === 'full' && options.kinks !== 'nonlinearities';
   // Bounds are computed on a graph with the property's nonlinear terms, but witnesses are replayed on the one as read.
   const posed = (graph: Graph, asked: Property): Problem => {
     const { network, property } = problemOf(withDerivedOutputs(graph, asked.derived), asked, options, read);
-    if (simplification === 'none' || property.regions.length === 0) return { graph, property, network };
+    if (!isSearched || property.regions.length === 0) return { graph, property, network };
     return { graph, property, network: foldRelus(network, () => hullOfBoxes(property.regions.map(({ outer }) => outer))) };
   };
 
@@ -46,8 +49,10 @@ export async function readProblem(
   if (isVersion2(file)) {
     const query = readTensorQuery(file, simplification === 'none' ? 'merge' : 'compose');
     const graph = await graphFor(query, file, networks, lone);
+    const property = propertyOf(query, file, simplification);
+    const merges = isSearched && query.networks.length > 1;
     return {
-      ...posed(graph, propertyOf(query, file, simplification)),
+      ...posed(graph, merges ? mergeTolerances(property) : property),
       declared: { tensors: query.tensors, slots: query.slots },
     };
   }
