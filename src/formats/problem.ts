@@ -42,7 +42,11 @@ export async function readProblem(
   const posed = (graph: Graph, asked: Property): Problem => {
     const { network, property } = problemOf(withDerivedOutputs(graph, asked.derived), asked, options, read);
     if (!isSearched || property.regions.length === 0) return { graph, property, network };
-    return { graph, property, network: foldRelus(network, () => hullOfBoxes(property.regions.map(({ outer }) => outer))) };
+    return {
+      graph,
+      property,
+      network: foldRelus(network, () => hullOfBoxes(property.regions.map(({ outer }) => outer))),
+    };
   };
 
   const file = await loadVnnlib(propertySource);

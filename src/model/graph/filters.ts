@@ -109,7 +109,8 @@ export function summedProduct(outer: LinearMap, inner: LinearMap): LinearMap {
     starts[row + 1] = indices.length;
   }
   const product = new SparseMap(inner.columns, starts, Int32Array.from(indices), Float64Array.from(weights));
-  const isDense = [outer, inner].some(({ kind }) => kind === 'dense') && 2 * indices.length > outer.rows * inner.columns;
+  const isDense =
+    [outer, inner].some(({ kind }) => kind === 'dense') && 2 * indices.length > outer.rows * inner.columns;
   return isDense ? new DenseMap(outer.rows, inner.columns, denseWeights(product)) : product;
 }
 

@@ -93,7 +93,11 @@ function foldLayer(
   const isSpare = spareRelus(layers, index, leaders);
   const isCancelled = cancelled(maps, leaders, sizes, TOLERANCE / Math.max(looseness, 16));
   // The old outputs are the sum of three mixes: of the ReLUs that stay, of those that cancel, and of pre-activations.
-  const mixOf = (weightOf: (channel: number) => number): Part => partOf(leaders, sizes.map((_, at) => weightOf(at)));
+  const mixOf = (weightOf: (channel: number) => number): Part =>
+    partOf(
+      leaders,
+      sizes.map((_, at) => weightOf(at)),
+    );
   const units = mixOf((at) => (isSpare[at] || isCancelled[leaders[at]] ? 0 : sizes[at]));
   const dropped = mixOf((at) => (!isSpare[at] && isCancelled[leaders[at]] ? sizes[at] : 0));
   const linear = mixOf((at) => (isSpare[at] ? 1 : Math.min(factors[at], 0)));
@@ -215,7 +219,9 @@ function spareRelus(layers: readonly Layer[], index: number, leaders: Int32Array
     for (const filters of mapsOn([reader], index).map(filtersOf)) {
       const entries = new Int32Array(filters.rows);
       forEachWeight(filters, (row) => entries[row]++);
-      const isOwn = entries.map((count) => Number(count === 1 && terms.length === 1 && units === size && !nonlinearity));
+      const isOwn = entries.map((count) =>
+        Number(count === 1 && terms.length === 1 && units === size && !nonlinearity),
+      );
       for (let at = 0; at < size; at++)
         if (!(bias[at] + biasError[at] <= 0)) isOwn[Math.floor(at / (size / filters.rows))] = 0;
       forEachWeight(filters, (row, column, weight) => {
