@@ -56,7 +56,7 @@ export async function readProblem(
     const property = propertyOf(query, file, simplification);
     const merges = isSearched && query.networks.length > 1;
     return {
-      ...posed(graph, merges ? mergeTolerances(property) : property),
+      ...posed(graph, merges ? mergeTolerances(graph, property) : property),
       declared: { tensors: query.tensors, slots: query.slots },
     };
   }

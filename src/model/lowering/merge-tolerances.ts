@@ -7,14 +7,20 @@
 //   Σ relu(m + BAND) + leak Σ |b − a| >= BAND / 2
 //
 // A ReLU's own bounds make it dead once its pair is refuted. The second sum gives the attack a gradient until then.
+import { evaluateNodes } from '../graph/evaluate.js';
+import type { Graph } from '../graph/graph.js';
 import type { AffineFunction, DerivedOutput, Disjunct, LinearForm, Property, Region } from '../property/property.js';
 
 /** A difference that comes within this part of its tolerance may not be told from one that reaches it. */
 const BAND = 2 ** -18;
 /** One pair alone takes about as many subdomains merged as apart. */
 const LEAST_PAIRS = 2;
-/** With more inputs that vary, the search splits neurons, and each disjunct needs other splits. */
-const MOST_VARYING_INPUTS = 16;
+/**
+ * The search splits inputs if at most so many vary, and more than so many units for each are unstable. If it splits
+ * neurons, each disjunct needs other splits, and merging them costs several times the subdomains.
+ */
+const INPUT_SPLITTING = { inputs: 16, unitsPerInput: 8 } as const;
+const SAMPLED_CORNERS = 16;
 /** Tolerances, and constants over their tolerance, are kept where their rounding is far below BAND. */
 const SCALE = 2 ** 14;
 
@@ -26,12 +32,12 @@ interface Pair {
 }
 
 /** A property that is met wherever this one is, and that has the same witnesses. */
-export function mergeTolerances(property: Property): Property {
+export function mergeTolerances(graph: Graph, property: Property): Property {
   const { regions, outputCount, derived = [] } = property;
-  const disjuncts = regions.at(0)?.disjuncts ?? [];
-  if (!regions.every((region) => region.disjuncts === disjuncts && hasFewInputs(region))) return property;
+  if (regions.length !== 1) return property;
+  const [{ disjuncts }] = regions;
   const pairs = pairsIn(disjuncts);
-  if (pairs.length < LEAST_PAIRS) return property;
+  if (pairs.length < LEAST_PAIRS || !willSplitInputs(graph, regions[0])) return property;
 
   const level = derived.reduce((most, term) => Math.max(most, term.level), 0) + 1;
   const [firstGap, firstExcess] = [0, pairs.length].map((offset) => outputCount + derived.length + offset);
@@ -59,13 +65,37 @@ export function mergeTolerances(property: Property): Property {
     operands.map((operand) => ({ kind: 'relu', operands: [operand], level: own }));
   return {
     ...property,
-    regions: regions.map((region) => ({ ...region, disjuncts: left })),
+    regions: [{ ...regions[0], disjuncts: left }],
     derived: [...derived, ...relus(gaps, level), ...relus(excesses, level + 1)],
   };
 }
 
-const hasFewInputs = ({ inner: { lower, upper } }: Region): boolean =>
-  lower.filter((least, input) => least < upper[input]).length <= MOST_VARYING_INPUTS;
+/** A unit whose argument has both signs at the box's corners is unstable under any bounds. */
+function willSplitInputs(graph: Graph, { inner: { lower, upper } }: Region): boolean {
+  const varying = lower.filter((least, input) => least < upper[input]).length;
+  if (varying > INPUT_SPLITTING.inputs) return false;
+  const sources = graph.nodes.flatMap((node) => (node.kind === 'activation' ? [node.source] : []));
+  const signs = sources.map((source) => new Uint8Array(graph.nodes[source].size));
+  for (let corner = 0; corner < SAMPLED_CORNERS; corner++) {
+    let bits = Math.imul(corner, 0x9e3779b1) >>> INPUT_SPLITTING.inputs;
+    const point = lower.map((least, input) => {
+      if (!(least < upper[input])) return least;
+      const isUpper = bits & 1;
+      bits >>= 1;
+      return isUpper ? upper[input] : least;
+    });
+    const values = evaluateNodes(graph, point, 'f64');
+    let unstable = 0;
+    signs.forEach((seen, at) =>
+      values[sources[at]].forEach((value, unit) => {
+        seen[unit] |= value > 0 ? 1 : value < 0 ? 2 : 0;
+        if (seen[unit] === 3) unstable++;
+      }),
+    );
+    if (unstable > INPUT_SPLITTING.unitsPerInput * varying) return true;
+  }
+  return false;
+}
 
 /** No two pairs have a variable in common, so that none of their coefficients are added. */
 function pairsIn(disjuncts: readonly Disjunct[]): Pair[] {
