@@ -68,12 +68,26 @@ fn knot_of(arc: Segment, index: u32) -> vec4f {
   return clamp(arc.turn * select(knots[0], knots[1], (index == 1u) == (arc.turn > 0.0)), arc.lower, arc.upper);
 }
 
+// Where the convex half of a sigmoid or tanh has this slope: t / (1 + t)^2 = slope for t = e^z. It only proposes.
+fn logistic_tangent_point(slope: vec4f) -> vec4f {
+  let scale = select(1.0, 0.5, params.nonlinearity == TANH);
+  let s = clamp(scale * scale * slope, vec4f(0x1p-60), vec4f(0.25));
+  return scale * log(2.0 * s / (1.0 - 2.0 * s + sqrt(max(1.0 - 4.0 * s, vec4f(0x1p-60)))));
+}
+
+// It holds for any `low` <= `high` within the piece, and is tight if the least point lies between them.
 fn convex_minimum(arc: Segment, slope: vec4f, first: vec4f, last: vec4f) -> vec4f {
   let start = clamp(vec4f(-WIDEST), first, last);
   let end = clamp(vec4f(WIDEST), first, last);
   var low = start;
   var high = end;
-  for (var step = 0u; step < BISECTIONS; step++) {
+  var bisections = BISECTIONS;
+  if (params.nonlinearity == SIGMOID || params.nonlinearity == TANH) {
+    low = clamp(logistic_tangent_point(slope), start, end);
+    high = low;
+    bisections = 0u;
+  }
+  for (var step = 0u; step < bisections; step++) {
     let middle = clamp(0.5 * (low + high), start, end);
     let falling = arc_at(arc, middle).slope < slope;
     low = select(low, middle, falling);
