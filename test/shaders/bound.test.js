@@ -2,6 +2,7 @@ import t from 'tap';
 import { BLOCK_WORDS, BlockField, CAP, LANES, QUADS } from '../../dist/src/device/layout/buffers.js';
 import { BackwardPass } from '../../dist/src/bounds/backward-pass.js';
 import { NORMS } from '../../dist/src/bounds/intermediate-bounds.js';
+import { recordSecondLayer } from '../../dist/src/bounds/second-layer.js';
 import { DenseMap } from '../../dist/src/model/graph/linear-map.js';
 import { UnstableCounts } from '../../dist/src/search/bounding/unstable-counts.js';
 import { assertNear, LAYOUTS, onRigs, Rig, testFolder } from '../support/kernel-rig.js';
@@ -259,6 +260,48 @@ testFolder(t, 'bound', {
         label,
       );
     }),
+
+  async 'a second layer gets its CROWN bounds in one dispatch'(t, device) {
+    const build = (relus) =>
+      layered([3], ({ layer, dense }) => [
+        layer({ 0: dense(9, 3) }, relus),
+        layer({ 0: dense(7, 3), 1: dense(7, 9) }, 'sigmoid'),
+        layer({ 2: dense(2, 7) }, 0),
+      ]);
+    // Two linear neurons with a large bias, which cancel in every row.
+    const cancelling = build(4);
+    const [, first, second] = cancelling.layers;
+    first.bias.fill(2 ** 20 / 3, 7);
+    for (let row = 0; row < 7; row++) second.terms[1].map.weights.set([1.1, -1.1], 9 * row + 7);
+
+    for (const [label, network] of Object.entries({ none: build(0), some: build(4), all: build(9), cancelling })) {
+      const rig = new Rig(device, network, { layout: 'own' });
+      await rig.propagate();
+      const influences = rig.lanes.rows(2 * 3 * rig.weights.dualCount);
+      t.equal(recordSecondLayer(rig.lanes, 1, { influences, tracked_inputs: 3 }), undefined);
+      await rig.run([recordSecondLayer(rig.lanes, 2, { influences, tracked_inputs: 3 })]);
+      const [after, sizes] = [await rig.readBoxes(), await rig.get(influences)];
+      const sides = rig.boxes.flatMap((box, index) =>
+        neuronsOf(network, 2).flatMap((neuron) =>
+          [1, -1].map((sign, side) => {
+            const { bound, nu } = substitute(network, box, [[neuron, sign]]);
+            const limitIn = ({ lower, upper }) => (side ? -upper[neuron] : lower[neuron]);
+            const at = 3 * (2 * tableOf(network)[neuron].unit + side);
+            return {
+              found: limitIn(after[index]),
+              wanted: Math.max(limitIn(box), bound),
+              foundSizes: sizes[index].slice(at, at + 3),
+              wantedSizes: [...nu.subarray(0, 3)].map(Math.abs),
+            };
+          }),
+        ),
+      );
+      const all = (key) => sides.map((side) => side[key]);
+      assertTightBelow(t, all('found'), all('wanted'), `${label}: bounds`);
+      assertNear(t, all('foundSizes'), all('wantedSizes'), `${label}: influences`);
+      rig.dispose();
+    }
+  },
 
   async 'unstable neurons are picked, their blocks woken and their intermediate tightened'(t, device) {
     for (const [network, layer, count] of [
