@@ -31,6 +31,8 @@ const LEAST_PROGRESS = 0.01;
 /** Several levels are split at once while there are fewer subdomains than this part of the lanes of a GPU. */
 const FILLED_FRACTION = 1 / 4;
 const MOST_LEVELS = 6;
+/** From this many levels on, the splits that trials would choose among are all made anyway. */
+const LEVELS_WITHOUT_TRIALS = 3;
 
 /** The CPU executor and software drivers pay for every block of lanes. */
 export const mostLevels = ({ executor, software }: DeviceInfo): number =>
@@ -154,7 +156,8 @@ export class BranchAndBound {
     const fresh = taken.filter((waiting): waiting is Subdomain => !isBounded(waiting));
     // A block tightens as many ReLUs as its busiest lane, so lanes that are alike go together.
     if (this.plan.rule.ownBounds) fresh.sort((a, b) => unstableOf(a.saved) - unstableOf(b.saved) || 0);
-    const all = [...taken.filter(isBounded), ...(await this.leftOpen(fresh, await bounder.bound(fresh, held), held))];
+    const outcomes = await bounder.bound(fresh, held);
+    const all = taken.filter(isBounded).concat(await this.leftOpen(fresh, outcomes, held, taken.length));
     const needsHost = (open: Open): boolean => host.wantsLp(open) || hasStalledOnNonlinearities(network, open);
     await bounder.pool.fetch(all.filter(needsHost).map(({ saved }) => saved));
 
@@ -193,6 +196,7 @@ export class BranchAndBound {
     subdomains: readonly Subdomain[],
     outcomes: readonly Outcome[],
     held: Saved[],
+    taken = 0,
   ): Promise<Open[]> {
     const { bounder, tree } = this;
     this.statistics.bounded += subdomains.length;
@@ -207,6 +211,7 @@ export class BranchAndBound {
     });
     const closed = await this.host.refute(left);
     const open = closed.size > 0 ? left.filter((one) => !closed.has(one)) : left;
+    if (taken > 0 && this.plan.trialPlan && this.levelsFor(open.length, taken) >= LEVELS_WITHOUT_TRIALS) return open;
     await bounder.choose(
       open,
       closed.size > 0 ? ownOutcomes.filter((_, at) => !closed.has(left[at])) : ownOutcomes,
