@@ -24,6 +24,8 @@ interface Built<Resources> {
   readonly groups: number;
   /** The calls of `use` that are under way on it, and one more while it is the batch's latest. */
   users: number;
+  /** Set once memory has run out on it. WebGPU tells one run so, and rejects the others that use its buffers. */
+  isShort?: boolean;
 }
 
 /** Buffers and dispatches for a batch that fits the device, halves when memory runs out, and stays quick. */
@@ -79,7 +81,9 @@ export class Batch<Resources> {
         return result;
       } catch (error) {
         const tried = built?.groups ?? size;
-        if (!(error instanceof DeviceError && error.fault === 'out-of-memory') || tried === 1) throw error;
+        const fault = error instanceof DeviceError ? error.fault : undefined;
+        if (!(fault === 'out-of-memory' || (fault === 'rejected' && built?.isShort)) || tried === 1) throw error;
+        if (built) built.isShort = true;
         this.capacity = Math.min(this.capacity, Math.ceil(tried / 2));
         if (this.built === built) this.dispose();
       } finally {

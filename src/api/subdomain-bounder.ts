@@ -75,6 +75,8 @@ export class SubdomainBounder {
   readonly unstable: readonly UnstableNeuron[];
   private readonly unitOf = new Map<number, number>();
   private readonly rounds: Rounds;
+  /** The latest batches of all the calls. */
+  private readonly flights: Promise<unknown>[] = [];
   /** The whole box with its duals, which stay on the device for every subdomain to start from. */
   private start: Job = wholeBox(DISJUNCT);
 
@@ -191,9 +193,10 @@ export class SubdomainBounder {
     const mostFlights = roundsInFlight(this.scheduler.device.info);
     try {
       for await (const batch of inBatches(splitSets, () => this.rounds.room)) {
-        const flight = this.boundBatch(batch, details);
-        // It is awaited in its turn.
-        flight.catch(() => undefined);
+        // However many calls overlap, each flight waits for an earlier one, and so needs no buffers of its own.
+        const earlier = this.flights.length >= mostFlights ? this.flights.shift() : undefined;
+        const flight = Promise.resolve(earlier).then(() => this.boundBatch(batch, details));
+        this.flights.push(flight.catch(() => undefined));
         if (flights.push(flight) >= mostFlights) yield await flights.shift()!;
       }
       while (flights.length > 0) yield await flights.shift()!;

@@ -77,7 +77,11 @@ export class BackSubstituter {
 
   private batch(optimised: boolean): Batch<Recorded> {
     const { weights, intermediate } = this;
-    const needs = { brief: optimised, bytesPerGroup: Lanes.bytesPerBlock(weights, optimised) };
+    const needs = {
+      brief: optimised,
+      bytesPerGroup:
+        Lanes.bytesPerBlock(weights, optimised) + (optimised ? HullPass.bytesPerBlock(weights.network) : 0),
+    };
     const batch =
       this.batches.get(optimised) ??
       new Batch(weights.device, needs, (workspace, groups): Recorded => ({

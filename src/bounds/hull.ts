@@ -27,6 +27,24 @@ export function hasHull({ layers, inputs, hasNonlinearities }: LayeredNetwork): 
   return terms[0].map.widestRow > 1 && (terms[0].map.entries * units) / size <= MOST.weights / 2;
 }
 
+/**
+ * Whether a first-layer neuron may have two weights on one input. Condensing adds those up, and a proof's checker,
+ * which does not, would then get looser hulls than the search.
+ */
+export function readsInputsTwice({ layers }: LayeredNetwork): boolean {
+  const { terms } = layers[1];
+  if (terms.length !== 1 || !(terms[0].map instanceof SparseMap)) return terms.length !== 1;
+  const { rows, columns, starts, indices } = terms[0].map;
+  const lastRow = new Int32Array(columns).fill(-1);
+  for (let row = 0; row < rows; row++) {
+    for (let entry = starts[row]; entry < starts[row + 1]; entry++) {
+      if (lastRow[indices[entry]] === row) return true;
+      lastRow[indices[entry]] = row;
+    }
+  }
+  return false;
+}
+
 /** The weights of the first layer's ReLUs on a device: W, and the transpose of |W|. */
 export class HullWeights {
   readonly signed: Matrix;
@@ -147,8 +165,8 @@ export class HullPass {
     ];
   }
 
-  static bytesPerBlock({ inputs, layers }: LayeredNetwork): number {
-    return 2 * (inputs + layers[1].units) * ROW_BYTES;
+  static bytesPerBlock(network: LayeredNetwork): number {
+    return hasHull(network) ? 2 * (network.inputs + network.layers[1].units) * ROW_BYTES : 0;
   }
 
   /** A number for each lane: how much its bound rose. */

@@ -8,7 +8,7 @@ import type { NeuronBounds } from './f64-bounds.js';
 import { Obligations } from './obligations.js';
 import type { JobPool } from './pool.js';
 import { Region } from './region.js';
-import { ROOT, WHOLE_BOX, type ProofStep, type RegionFields, type TightenStep } from './steps.js';
+import { ROOT, WHOLE_BOX, type ProofStep, type RefineStep, type RegionFields, type TightenStep } from './steps.js';
 
 /** The obligation that no point within some bounds, and on the given sides of some splits, meets a disjunct. */
 interface Node {
@@ -38,6 +38,8 @@ interface Current {
   readonly neuronOf: ReadonlyMap<Constraint, number>;
 }
 
+const REFINEMENTS_AT_ONCE = 64;
+
 type NodeStep = Extract<ProofStep, { node: number }>;
 
 /**
@@ -50,6 +52,8 @@ export class ProofChecker {
   private readonly open = new Map<number, Node>();
   private readonly wholes: readonly Part[];
   private readonly halves: Part[] = [];
+  /** A run of them is checked side by side, before the next step of another kind. */
+  private readonly refinements: RefineStep[] = [];
   private current?: Current;
   private nodes = 0;
   private ended = false;
@@ -74,6 +78,9 @@ export class ProofChecker {
   async follow(step: ProofStep): Promise<void> {
     if (this.obligations.isFull) await this.obligations.makeRoom();
     insist(!this.ended, 'it goes on after its end');
+    const waiting = this.refinements.length;
+    if (waiting >= (step.kind === 'refine' ? REFINEMENTS_AT_ONCE : 1))
+      await this.current!.region.refine(this.refinements.splice(0));
     if (step.kind === 'end') return void (this.ended = true);
     if (step.kind === 'region') return this.enterRegion(step, WHOLE_BOX, false);
     if (step.kind === 'part') return this.enterRegion(step, step.part, step.comparisonsOnly !== 0);
@@ -93,6 +100,10 @@ export class ProofChecker {
         'its frozen slopes are malformed',
       );
       region.freeze(step);
+    } else if (step.kind === 'refine') {
+      const { inputs, starts, last } = region.context.network;
+      insist(step.limit >= 2 * inputs && step.limit < 2 * starts[last], 'it refines no hidden neuron');
+      this.refinements.push(step);
     } else if (step.kind === 'start') {
       insist(part.unstarted.delete(step.disjunct), `disjunct ${step.disjunct} does not exist or is started twice`);
       const disjunct = this.property.regions[part.region].disjuncts[step.disjunct];

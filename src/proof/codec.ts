@@ -52,6 +52,7 @@ const LAYOUTS: readonly (readonly [ProofStep['kind'], Fields])[] = [
   ['halve', { input: 'index', value: 'real', disjuncts: Int32Array }],
   ['zonotope', { layer: 'index', floor: 'index', boxesRelus: 'index', neurons: Int32Array }],
   ['freeze', { neurons: Int32Array, slopes: Float32Array }],
+  ['refine', { limit: 'index', value: 'real', tree: Int32Array, slopes: Uint8Array, multipliers: Float64Array }],
 ];
 
 const BY_TAG = new Map([...LAYOUTS.entries(), [20, ['restart', { disjunct: 'index' }]]]);

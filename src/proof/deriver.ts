@@ -8,7 +8,16 @@ import { CondensedNetwork, rowOf, type Condensation, type Row, type Selection } 
 import { F64Bounds, minimumOf, type Duals, type NeuronBounds, type Objective } from './f64-bounds.js';
 import { F64Hull } from './hull.js';
 import { PairBounds } from './pair-bounds.js';
-import type { ClipStep, FreezeStep, RefuteStep, TightenStep, ZonotopeStep } from './steps.js';
+import { leavesOf } from './refinement.js';
+import {
+  ROOT,
+  type ClipStep,
+  type FreezeStep,
+  type RefineStep,
+  type RefuteStep,
+  type TightenStep,
+  type ZonotopeStep,
+} from './steps.js';
 import { F64Zonotope } from './zonotope.js';
 
 /** What many jobs share. Neither it nor its fields ever change, so a thread is sent only the fields that are new. */
@@ -97,6 +106,23 @@ export class Deriver {
   claim(claim: Claim): [lower: number, upper: number] {
     const { root } = this.context;
     return adopted(claim, root, this.deriveOn(root));
+  }
+
+  /** The bounds to adopt for a neuron, one of which is the least of a tree's leaves. */
+  refine(step: RefineStep): [lower: number, upper: number] {
+    const { network, root, basis } = this.context;
+    const neuron = step.limit >>> 1;
+    const side = step.limit & 1 ? { upper: -step.value } : { lower: step.value };
+    const claim = { node: ROOT, neuron, lower: root.lower[neuron], upper: root.upper[neuron], ...side };
+    const leaves = leavesOf(step, network.starts[network.layerOf(neuron)], basis.length);
+    return adopted(claim, root, (_, sign, __, wanted) =>
+      leaves.reduce((least, leaf) => {
+        const neuronBounds = withSplits(this.scratchCopy(root), leaf.splits);
+        if (isEmpty(neuronBounds)) return least;
+        const objective = { neurons: [neuron], coefficients: [sign] };
+        return Math.min(least, this.boundToward(wanted, objective, neuronBounds, this.dualsOf(leaf)));
+      }, Infinity),
+    );
   }
 
   /** The root's bounds on some neurons, narrowed by back-substitution with parallel lines. */
@@ -199,7 +225,9 @@ export class Deriver {
   /** With the first layer's hulls if the plain bound does not pass what is wanted. */
   private boundToward(wanted: number, objective: Objective, neuronBounds: NeuronBounds, duals: Duals): number {
     const plain = boundToward(wanted, this.f64, objective, neuronBounds, duals);
-    if (plain > wanted || this.f64.network.hasNonlinearities) return plain;
+    if (plain > wanted) return plain;
+    // A box can fix every nonlinearity, which leaves the search a network of ReLUs. The ascent changed the lambdas.
+    if (this.f64.network.hasNonlinearities) this.f64.linearBound(objective, neuronBounds, duals);
     const tight = this.hull.bound(objective, neuronBounds, duals);
     return tight > plain ? tight : plain;
   }

@@ -7,7 +7,7 @@ import { copyOf, type Context, type Input, type JobName, type Output } from './d
 import type { NeuronBounds } from './f64-bounds.js';
 import type { Obligations } from './obligations.js';
 import type { JobPool } from './pool.js';
-import type { FreezeStep, TightenStep, ZonotopeStep } from './steps.js';
+import type { FreezeStep, RefineStep, TightenStep, ZonotopeStep } from './steps.js';
 import { LANES } from './zonotope.js';
 
 /** A condensed network may have at most this part of the whole one's weights, and at most so many. */
@@ -62,6 +62,16 @@ export class Region {
         bounds,
       );
     }
+  }
+
+  /** The steps are independent of each other, since each is checked on the bounds from before them all. */
+  async refine(steps: readonly RefineStep[]): Promise<void> {
+    const bounds = await this.runAll('refine', steps);
+    const root = copyOf(this.context.root);
+    steps.forEach(
+      ({ limit }, index) => ((limit & 1 ? root.upper : root.lower)[limit >>> 1] = bounds[index][limit & 1]),
+    );
+    this.change({ root });
   }
 
   async zonotope(step: ZonotopeStep): Promise<void> {

@@ -17,6 +17,7 @@ export type ProofStep =
   | ClipStep
   | ZonotopeStep
   | FreezeStep
+  | RefineStep
   | { readonly kind: 'end' };
 
 export interface RegionFields {
@@ -70,6 +71,22 @@ export interface ZonotopeStep {
   /** If not 0, so is every layer of ReLUs. */
   readonly boxesRelus: number;
   readonly neurons: Int32Array;
+}
+
+/** In the tree of a `refine` step. */
+export const LEAF = -1;
+
+/** Claims a bound on one side of a neuron on the whole region, by a tree of ReLU splits. */
+export interface RefineStep {
+  readonly kind: 'refine';
+  /** 2 × the neuron if z is at least `value`, and 1 more if −z is. */
+  readonly limit: number;
+  readonly value: number;
+  /** Each node before its children, and z <= 0 before z >= 0: the neuron that is split, or LEAF. */
+  readonly tree: Int32Array;
+  /** For each leaf, equally many of the basis's first slopes, and a multiplier for each split above it. */
+  readonly slopes: Uint8Array;
+  readonly multipliers: Float64Array;
 }
 
 export interface ProofSink {

@@ -17,6 +17,8 @@ import { unrefutedDisjuncts } from './initial-bounds.js';
 import { networkOf, subdomainOf, type Partners, type PartitionContext, type Partition } from './partition.js';
 import { affordableUnits, isQuicklyTiled, isWorthAscending, zonotopeTop } from './large-network.js';
 import { LargeSearch } from './large-search.js';
+import type { Refining } from './refine-layer.js';
+import { Refinement } from './refinement.js';
 import type { LargeRoot } from './tree/large-root.js';
 import { RootStages, wholeNetwork } from './tree/root-stages.js';
 import {
@@ -24,6 +26,8 @@ import {
   chooseBranching,
   fittedTo,
   mayPostponeAttack,
+  refinesBounds,
+  refiningPlan,
   ROOT_ASCENT,
   searchPlan,
   usesHulls,
@@ -55,6 +59,8 @@ export interface SearchHooks {
   readonly condensedWeights?: number;
   /** For tests: whether the host's DPLL search gets turns even where the bound has not stalled. */
   readonly alwaysDpll?: boolean;
+  /** For tests: refine every layer, whether or not that pays. */
+  readonly refinesAtOnce?: boolean;
   /** Like `onRound`, for one who wants every round. */
   readonly trace?: (open: number, lowestBound: number, bounded: number) => void;
 }
@@ -69,6 +75,7 @@ interface Place {
 interface Work extends Pick<PartitionContext, 'disjuncts' | 'branching'> {
   readonly context?: Pick<PartitionContext, 'task' | 'pruningSteps'>;
   readonly isFrozen?: boolean;
+  readonly refinement?: Refinement;
   /** Whether the focused attack has been postponed. */
   readonly owesAttack?: boolean;
 }
@@ -231,8 +238,30 @@ export class Search {
         await this.branch(task, own, { disjuncts: [disjunct], branching, isFrozen: true }, [tree.start(disjunct)]);
       });
     const context = index === undefined ? undefined : { task: index, pruningSteps: stages.steps };
-    const boxes = disjuncts.map((disjunct) => tree.start(disjunct));
-    await this.branch(task, root, { disjuncts, branching, context, owesAttack }, boxes);
+    const refines =
+      !large && branching !== 'input' && !hasNonlinearities && (this.hooks.refinesAtOnce ?? refinesBounds(settings));
+    const refinement = refines ? new Refinement(this.hooks.refinesAtOnce) : undefined;
+    let boxes = disjuncts.map((disjunct) => tree.start(disjunct));
+    let work: Work = { disjuncts, branching, context, owesAttack, refinement };
+    while ((await this.branch(task, stages.root, work, boxes)) === 'to refine') {
+      await this.refine(stages, refinement!);
+      work = { ...work, disjuncts: tree.openDisjuncts(), owesAttack: false };
+      boxes = work.disjuncts.map((disjunct) => tree.restart(disjunct));
+    }
+  }
+
+  /** Refines a layer, and bounds the later ones anew. */
+  private async refine(stages: RootStages, refinement: Refinement): Promise<void> {
+    await refinement.refine(this.refining(stages.root));
+    const root = stages.prune();
+    const { neurons, starts } = root.bounded.network;
+    await root.tighten({ ...ROOT_ASCENT, hulls: true }, new Uint8Array(neurons).fill(1, starts[refinement.layer + 1]));
+    await stages.prune().tighten('interval');
+  }
+
+  private refining({ bounded }: Root): Refining {
+    const { scheduler, problem, tree } = this;
+    return { scheduler, bounded, shape: problem.graph.inputShape, plan: refiningPlan, proof: tree.proof };
   }
 
   private async takeOver(task: Task, partition: Partition): Promise<void> {
@@ -263,7 +292,7 @@ export class Search {
     );
   }
 
-  private async branch(task: Task, root: Root, work: Work, open: readonly Waiting[]): Promise<void> {
+  private async branch(task: Task, root: Root, work: Work, open: readonly Waiting[]): Promise<'ended' | 'to refine'> {
     const { scheduler, tree, settings } = this;
     const { partners, trace } = this.hooks;
     const { disjuncts, branching, context, isFrozen } = work;
@@ -290,6 +319,8 @@ export class Search {
       this.counterexamples.consider(task, root, isFrozen ? candidates.slice(0, 1) : candidates);
       replayMs += performance.now() - now;
     };
+    let { refinement } = work;
+    refinement?.begin(root.bounded, this.statistics.bounded);
     let gpu: Device | undefined;
     let left: Waiting[] = [];
     try {
@@ -306,11 +337,18 @@ export class Search {
         for (const subdomains of wanted > 0 ? await search.giveAway(wanted) : []) {
           const { lower, upper, origin } = root.bounded;
           partners!.give({ ...context!, disjuncts, branching, lower, upper, origin, subdomains });
+          // Starting again would repeat the partners' work.
+          refinement = undefined;
         }
         if (search.open > 0 ? this.statistics.bounded >= attackAt : attackAt < Infinity && !tree.isClosed) {
           attackAt = Infinity;
           await this.counterexamples.attack(task, root, disjuncts, ATTACK.focused);
         }
+        if (
+          attackAt === Infinity &&
+          (await refinement?.isWorthwhile(this.refining(root), this.statistics.bounded, search.open))
+        )
+          return 'to refine';
         const now = performance.now();
         if (!attack || attackMs > ATTACK.fraction * (now - start)) continue;
         consider(await attack.run(disjuncts, ATTACK.focused.work));
@@ -321,8 +359,13 @@ export class Search {
       await search.dispose();
       attack?.dispose();
     }
-    if (!gpu) return;
+    if (!gpu) return 'ended';
     scheduler.moveTo(gpu);
-    await this.branch(task, await this.stages!.reload(), { ...work, owesAttack: attackAt < Infinity }, left);
+    return this.branch(
+      task,
+      await this.stages!.reload(),
+      { ...work, refinement, owesAttack: attackAt < Infinity },
+      left,
+    );
   }
 }

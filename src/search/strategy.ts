@@ -22,6 +22,7 @@ export interface LearnedMethods {
 
 export interface SearchStrategy extends Strategy {
   readonly learned?: LearnedMethods;
+  readonly withoutHulls?: boolean;
 }
 
 /** Halving a box stops paying at about this many dimensions. */
@@ -98,7 +99,12 @@ export function ascentFor({ bounding, iterations }: Strategy, splitsInputs = fal
 }
 
 /** The other ways of bounding are baselines, and keep to the Planet relaxation. */
-export const usesHulls = ({ bounding = 'beta' }: Strategy): boolean => bounding === 'beta';
+export const usesHulls = ({ bounding = 'beta', withoutHulls }: SearchStrategy): boolean =>
+  bounding === 'beta' && !withoutHulls;
+
+/** A rule or method that was asked for runs one search, so that its count of subdomains can be compared. */
+export const refinesBounds = (strategy: SearchStrategy): boolean =>
+  usesHulls(strategy) && strategy.branching === undefined && !strategy.updateBounds;
 
 /** The GNNs know ReLUs only. With any other activation, their places are taken by the methods that they build on. */
 export function fittedTo({ hasNonlinearities }: LayeredNetwork, branching: Branching): Branching {
@@ -154,6 +160,12 @@ export function searchPlan(
 /** Bounds the disjuncts on the whole box, and splits nothing. */
 export function initialBoundsPlan(root: Root, disjuncts: readonly DisjunctRows[]): RoundPlan {
   return { rule: noBranching(root), ascent: forDisjuncts(DISJUNCT_ASCENT, disjuncts), primalCheck: PrimalCheck };
+}
+
+/** For the searches that refine intermediate bounds. Trials gain nothing there. */
+export function refiningPlan(root: Root): RoundPlan {
+  const rule = unitBranching(root, { rule: 'fsb', hasPrimals: true, updateBounds: false, seed: 0 });
+  return { rule, ascent: ASCENTS.units };
 }
 
 /** Disjuncts of one constraint have no weights to learn, which spares part of each forward pass. */

@@ -1,6 +1,7 @@
 import { DeviceError, type Device } from '../../runtime/device.js';
 import type { Profile } from '../../runtime/profiler.js';
 import { Scheduler, TimedOut } from '../../runtime/scheduler.js';
+import { readsInputsTwice } from '../bounds/hull.js';
 import { InputError } from '../base/errors.js';
 import { isSource } from '../base/source.js';
 import { isSplit } from '../formats/onnx/cases/split.js';
@@ -121,6 +122,7 @@ export async function verifyOn(
     {
       ...options,
       ...(await loadStrategy(options)),
+      withoutHulls: readsInputsTwice(problem.network),
       attack,
       seed,
       queueBytes: queueMemory * 2 ** 20,

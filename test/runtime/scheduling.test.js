@@ -115,6 +115,13 @@ t.test('a batch halves while memory is short', async (t) => {
   t.strictSame([built.slice(4), device.openWorkspaces], [[2, 1], 0]);
 });
 
+t.test('a use that is rejected for the buffers on which another ran out of memory is retried too', async (t) => {
+  const device = pretendedDevice(t);
+  const batch = new Batch(device, { bytesPerGroup: 1, usefulGroups: 8 }, (_, groups) => groups);
+  const use = (fault) => batch.use(async (size) => (size > 4 ? Promise.reject(new DeviceError(fault, '')) : size));
+  t.strictSame([await Promise.all([use('out-of-memory'), use('rejected')]), device.openWorkspaces], [[4, 4], 1]);
+});
+
 t.test("a GPU's buffers grow on demand, and outlive the work that is under way on them", async (t) => {
   const device = pretendedDevice(t);
   device.info = { executor: 'gpu', parallelGroups: 256, maxBufferBytes: 2 ** 30 };

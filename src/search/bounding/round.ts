@@ -3,7 +3,7 @@ import type { Scheduler, Submitted } from '../../../runtime/scheduler.js';
 import type { PrimalCheck } from '../../attack/primal-check.js';
 import { BackwardPass, type Ascent } from '../../bounds/backward-pass.js';
 import type { DeviceNetwork } from '../../bounds/device-network.js';
-import { hasHull, HullPass, type HullWeights } from '../../bounds/hull.js';
+import { HullPass, type HullWeights } from '../../bounds/hull.js';
 import { Lanes } from '../../bounds/lanes.js';
 import { groupsFor, LANES, laneStart, structLaneStart } from '../../device/layout/buffers.js';
 import { PoolRecord } from '../pool/record.js';
@@ -104,7 +104,7 @@ export class Round {
 
   static bytesPerGroup(weights: DeviceNetwork, { rule, stepper, primalCheck }: RoundPlan): number {
     const own = Lanes.bytesPerBlock(weights, true) + 2 * (primalCheck?.bytesPerGroup(weights.network.inputs) ?? 0);
-    const hull = !rule.ownBounds && hasHull(weights.network) ? HullPass.bytesPerBlock(weights.network) : 0;
+    const hull = rule.ownBounds ? 0 : HullPass.bytesPerBlock(weights.network);
     return own + hull + rule.bytesPerGroup + (stepper?.bytesPerGroup ?? 0);
   }
 

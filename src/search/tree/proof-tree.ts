@@ -16,7 +16,12 @@ import { childOf, isSameSet, wholeBox, type Inheritance, type Saved, type Split,
 export class ProofTree {
   private readonly unfinished = new Set<Task>();
   private readonly open = new Map<number, Subdomain>();
-  private current?: { readonly task: Task; readonly box: Box<Float32Array>; readonly unstarted: Set<DisjunctRows> };
+  private current?: {
+    readonly task: Task;
+    readonly box: Box<Float32Array>;
+    readonly unstarted: Set<DisjunctRows>;
+    readonly earlierNodes: number;
+  };
   /** The number in the proof of each task that is a half. */
   private readonly parts = new Map<Task, number>();
   private nodes = 0;
@@ -67,7 +72,7 @@ export class ProofTree {
       const isPlain = part === WHOLE_BOX && !comparisonsOnly;
       this.proof.write(isPlain ? { kind: 'region', ...fields } : { kind: 'part', part, comparisonsOnly, ...fields });
     }
-    this.current = { task, box, unstarted: new Set(task.disjuncts) };
+    this.current = { task, box, unstarted: new Set(task.disjuncts), earlierNodes: this.nodes };
   }
 
   /** Names the network that the subdomains from now on belong to. */
@@ -87,10 +92,15 @@ export class ProofTree {
     return this.opened(wholeBox(disjunct));
   }
 
+  /** Those of the current task that have an open node. */
+  openDisjuncts(): DisjunctRows[] {
+    const open = new Set(this.openInTask().map(({ disjunct }) => disjunct));
+    return this.current!.task.disjuncts.filter((disjunct) => open.has(disjunct));
+  }
+
   /** Replaces all the open nodes of a disjunct with one for the whole box, which covers them. */
   restart(disjunct: DisjunctRows): Subdomain {
-    const nodes = [...this.open].flatMap(([node, subdomain]) => (subdomain.disjunct === disjunct ? [node] : []));
-    for (const node of nodes) this.open.delete(node);
+    for (const subdomain of this.openInTask()) if (subdomain.disjunct === disjunct) this.open.delete(subdomain.node);
     this.proof?.write({ kind: 'restart', disjunct: disjunct.index });
     return this.opened(wholeBox(disjunct));
   }
@@ -163,6 +173,11 @@ export class ProofTree {
       upper[this.origin[input]] = box[2 * input + 1];
     }
     this.proof.write({ kind: 'clip', node, lower, upper, ...certificateOf(this.unitNeurons, NO_SPLITS, after.duals) });
+  }
+
+  /** The halves of a box share its disjuncts, and an earlier half may have left nodes open. */
+  private openInTask(): Subdomain[] {
+    return [...this.open.values()].filter(({ node }) => node > this.current!.earlierNodes);
   }
 
   private opened(subdomain: Subdomain): Subdomain {
