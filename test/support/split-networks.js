@@ -1,6 +1,9 @@
 // Random networks with ReLUs whose pre-activations are multiples of each other, or nearly so.
+import { exactMinimum } from './exact-minimum.js';
+import { outputAtMost, propertyOf } from './random-networks.js';
 import { seededRandom } from './random.js';
 import { ReferenceNetwork } from './reference-network.js';
+import { judge, MARGIN } from './soundness-trial.js';
 
 const range = (length) => Array.from({ length }, (_, index) => index);
 
@@ -25,6 +28,13 @@ const FAMILIES = {
     shape: [1, 1, 2, 2],
     body: ({ net, repeated, affine, rows }) => {
       const first = repeated(net.input, 1, { kernel: 2, stride: 2, pad: 1 });
+      return net.relu(affine(first, rows(1, 4 * first.shape[1]), { kernel: 2, stride: 2, pad: 1 }));
+    },
+  },
+  pointwise: {
+    shape: [1, 1, 2, 2],
+    body: ({ net, repeated, affine, rows }) => {
+      const first = repeated(net.input, 1, { kernel: 1, stride: 1, pad: 0 });
       return net.relu(affine(first, rows(1, 4 * first.shape[1]), { kernel: 2, stride: 2, pad: 1 }));
     },
   },
@@ -63,4 +73,14 @@ export function splitNetwork(seed, family, noise = 0) {
   const centre = floats(net.input.units.length, -0.5, 0.5);
   const box = { lower: centre.map((x) => x - 0.75), upper: centre.map((x) => x + 0.75) };
   return net.finish(affine(hidden, rows(2, hidden.units.length)), box);
+}
+
+/** The outcomes of `judge` with a threshold just below the network's exact minimum, and just above it. */
+export async function judgeAroundMinimum(device, network, options) {
+  const minimum = exactMinimum(network);
+  const below = (threshold) => propertyOf(network, outputAtMost(0, threshold));
+  return [
+    await judge(device, network, below(minimum - MARGIN), 'unsat', options),
+    await judge(device, network, below(minimum + MARGIN), 'sat', options),
+  ];
 }

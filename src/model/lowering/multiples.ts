@@ -11,7 +11,7 @@ export interface Multiples {
 }
 
 /** A dense row is known by its first so many weights that are not 0. */
-const SAMPLED_WEIGHTS = 32;
+const SAMPLED_WEIGHTS = 16;
 /** Wider layers are those of a large network's pools. */
 const MOST_CHANNELS = 2 ** 15;
 /** Directions that differ by the rounding of f32 weights are closer than this. */

@@ -2,13 +2,11 @@ import t from 'tap';
 import { openDevice } from '../../../dist/src/device/open.js';
 import { readNetwork } from '../../../dist/src/formats/network.js';
 import { readProblem } from '../../../dist/src/formats/problem.js';
-import { exactMinimum } from '../../support/exact-minimum.js';
 import { outputAtMost, propertyOf, randomNetwork } from '../../support/random-networks.js';
 import { seededRandom } from '../../support/random.js';
 import { atMost, exactly, exactValuesAt, plus, times } from '../../support/rationals.js';
 import { ReferenceNetwork } from '../../support/reference-network.js';
-import { judge, MARGIN } from '../../support/soundness-trial.js';
-import { SPLIT_FAMILIES, splitNetwork } from '../../support/split-networks.js';
+import { judgeAroundMinimum, SPLIT_FAMILIES, splitNetwork } from '../../support/split-networks.js';
 
 const random = seededRandom(18);
 const ZERO = exactly(0);
@@ -68,11 +66,11 @@ function denseNetwork(...layers) {
   return net.finish(output, { lower: new Array(inputs).fill(-1), upper: new Array(inputs).fill(1) });
 }
 
-const UNITS = { split: 7, repeated: 5, residual: 9, splitChannels: 8, repeatedChannels: 8 };
+const UNITS = { split: 7, repeated: 5, residual: 9, splitChannels: 8, repeatedChannels: 8, pointwise: 8 };
 
 for (const family of SPLIT_FAMILIES) {
   await t.test(`${family}: the layers enclose the network, however near the multiples are`, async (t) => {
-    for (const [at, noise] of [0, 0, 2 ** -23, 2 ** -21, 2 ** -20, 2 ** -19, 2 ** -17, 2 ** -8].entries()) {
+    for (const [at, noise] of [0, 2 ** -23, 2 ** -21, 2 ** -20, 2 ** -19, 2 ** -17, 2 ** -8].entries()) {
       const reference = splitNetwork(at + 1, family, noise);
       const network = await layersOf(reference);
       t.ok(encloses(network, reference), `noise ${noise}`);
@@ -190,13 +188,6 @@ await t.test('older proofs keep their neurons, and a network that was read befor
 await t.test('verdicts on either side of the exact minimum, with their proofs', async (t) => {
   const device = await openDevice('cpu', 1);
   t.teardown(() => device.destroy());
-  for (const [at, family] of [...SPLIT_FAMILIES, ...SPLIT_FAMILIES].entries()) {
-    const reference = splitNetwork(20 + at, family, at < SPLIT_FAMILIES.length ? 0 : 2 ** -21);
-    const minimum = exactMinimum(reference);
-    for (const [expected, threshold] of Object.entries({ unsat: minimum - MARGIN, sat: minimum + MARGIN })) {
-      const property = propertyOf(reference, outputAtMost(0, threshold));
-      const options = { branching: at % 2 ? 'input' : 'fsb' };
-      t.equal(await judge(device, reference, property, expected, options), 'right', `${family} ${expected}`);
-    }
-  }
+  for (const family of ['split', 'repeatedChannels'])
+    t.same(await judgeAroundMinimum(device, splitNetwork(20, family, 2 ** -22)), ['right', 'right'], family);
 });

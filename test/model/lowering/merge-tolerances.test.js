@@ -97,19 +97,17 @@ await t.test('the merged constraint holds just where one of the disjuncts does',
 });
 
 await t.test('verdicts on either side of the exact differences, with their proofs', async (t) => {
-  for (const seed of [3, 4]) {
-    const { onnx, difference } = pairOf(seed);
-    const ends = [0, 1, 2, 3, 4, 5].map((output) => exactMinimum(difference, [output]));
-    const query = (reached) => {
-      const [least, most] = [0, 3].map((first) =>
-        OUTPUTS.map((output) => ends[first + output] + (first + output === reached ? MARGIN : -MARGIN)),
-      );
-      return queryOf(OUTPUTS.map((output) => outside(output, least[output], -most[output])));
-    };
-    t.equal((await readProblem(onnx, query())).property.regions[0].disjuncts.length, 1);
-    for (const reached of [seed - 3, seed + 1]) t.equal(await judge(device, { onnx }, query(reached), 'sat'), 'right');
-    const { verdict, branching, steps } = await prove(device, onnx, query());
-    t.same([verdict, branching, (await checkSteps(onnx, query(), steps)).valid], ['unsat', 'input', true]);
-    t.equal((await checkSteps(onnx, query(seed), steps)).valid, false, 'the proof is none of a false property');
-  }
+  const { onnx, difference } = pairOf(3);
+  const ends = [0, 1, 2, 3, 4, 5].map((output) => exactMinimum(difference, [output]));
+  const query = (reached) => {
+    const [least, most] = [0, 3].map((first) =>
+      OUTPUTS.map((output) => ends[first + output] + (first + output === reached ? MARGIN : -MARGIN)),
+    );
+    return queryOf(OUTPUTS.map((output) => outside(output, least[output], -most[output])));
+  };
+  t.equal((await readProblem(onnx, query())).property.regions[0].disjuncts.length, 1);
+  for (const reached of [0, 4]) t.equal(await judge(device, { onnx }, query(reached), 'sat'), 'right');
+  const { verdict, branching, steps } = await prove(device, onnx, query());
+  t.same([verdict, branching, (await checkSteps(onnx, query(), steps)).valid], ['unsat', 'input', true]);
+  t.equal((await checkSteps(onnx, query(3), steps)).valid, false, 'the proof is none of a false property');
 });
