@@ -13,7 +13,7 @@ export interface Multiples {
 /** A dense row is known by its first so many weights that are not 0. */
 const SAMPLED_WEIGHTS = 16;
 /** Wider layers are those of a large network's pools. */
-const MOST_CHANNELS = 2 ** 15;
+const MOST_CHANNELS = 2 ** 14;
 /** Directions that differ by the rounding of f32 weights are closer than this. */
 const NEAR = 2 ** -18;
 /** Three projections of the weights, and the bias. */
