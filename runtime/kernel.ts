@@ -9,7 +9,7 @@ export interface Kernel {
   readonly params: readonly Param[];
   /** In items. */
   readonly workgroupSize: number;
-  /** For GPUs only. A workgroup of the size `(items, 1, groups)` must check `id.z` against the uniform `group_count`. */
+  /** For GPUs only: a workgroup of the size `(x, 1, groups)`, which checks `id.z` against `group_count`. */
   readonly across?: { readonly groups: number; readonly binding: number };
 }
 

@@ -2,10 +2,10 @@
 //
 //   d bound / d nu = (the copy z that the layer before computes) - (the ReLU's own copy)
 //
-//   item                           unit * QUADS + quad
-//   arena                          [block][neuron][quad]: z in, relu(own copy) out
+//   item                             unit * QUADS + quad
+//   arena                            [block][neuron][quad]: z in, relu(own copy) out
 //   lambdas, duals, phases, moments  [block][dual][quad]
-//   primals                        [block][dual][quad]: a running average of z
+//   primals                          [block][dual][quad]: a running average of z
 
 ${common/lanes}
 ${common/intermediate-bounds}

@@ -1,9 +1,9 @@
 // Replaces the coefficients on the inputs with the point of a centred domain where their linear function is least.
 //
-//   item     input * QUADS + quad
-//   intermediate bounds   an input's is its centre
-//   radii    [box][input]
-//   centred  [block][quad], from bound/total.wgsl
+//   item          input * QUADS + quad
+//   intermediate  an input's bounds are its centre
+//   radii         [box][input]
+//   centred       [block][quad], from bound/total.wgsl
 
 ${common/lanes}
 ${common/intermediate-bounds}

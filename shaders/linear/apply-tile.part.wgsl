@@ -76,7 +76,9 @@ fn clamped(sums: Sums, limit: vec4f) -> Sums {
 
 fn store_quad(tile: u32, block: u32, at: u32, row: u32, value: vec4f) {
   var result = value;
-  if (has_epilogue(row) && !continues(tile)) { result = finished(block, block / params.slots, row + at % QUADS, value); }
+  if (has_epilogue(row) && !continues(tile)) {
+    result = finished(block, block / params.slots, row + at % QUADS, value);
+  }
   arena[at + row] = result;
 }
 

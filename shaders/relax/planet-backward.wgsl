@@ -1,9 +1,9 @@
 // A layer of ReLUs in the Planet dual, in place: keeps the coefficient on each output and passes on the ReLU's own nu.
 //
-//   item                  unit * QUADS + quad
-//   arena                 [block][neuron][quad]: `lambda` in, nu out
+//   item                    unit * QUADS + quad
+//   arena                   [block][neuron][quad]: `lambda` in, nu out
 //   lambdas, duals, phases  [block][dual][quad]
-//   error                 none that matters: bound/terms.wgsl holds for any nu, and is the dual's value
+//   error                   none that matters: bound/terms.wgsl holds for any nu, and is the dual's value
 
 ${common/lanes}
 ${common/intermediate-bounds}

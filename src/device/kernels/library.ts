@@ -54,8 +54,8 @@ function shader(name: string): Shader {
 }
 
 /**
- * The kernel in `shaders/<name>.wgsl`, or with `matrix+epilogue` the fusion of two. Equal requests give the same object,
- * which executors cache by.
+ * The kernel in `shaders/<name>.wgsl`, or with `matrix+epilogue` the fusion of two. Equal requests give the same
+ * object, which executors cache by.
  */
 export function kernel(name: string, given: KernelFlags = {}): ShippedKernel {
   const { pieces, flags, variants } = shader(name);

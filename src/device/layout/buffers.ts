@@ -1,4 +1,4 @@
-/** The host's side of shaders/common/lanes.wgsl and ranges.wgsl. */
+/** The host's side of shaders/common/lanes.wgsl and intermediate-bounds.wgsl. */
 
 export const LANES = 8;
 export const QUADS = 2;
