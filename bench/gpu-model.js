@@ -1,4 +1,4 @@
-// The real search on a modelled GPU, with a discrete card's batch sizes and kernels. It needs no GPU, and measures none.
+// The real search on a modelled GPU, with a discrete card's batch sizes and kernels. It measures no GPU.
 //   node bench/gpu-model.js [NETWORK PROPERTY] [--data FOLDER] [--subdomains 20000] [--dispatches] [--json]
 //                           [--delay MS] [--slowdown 1] [--clock wall|cpu] [--buffers 16] [--options JSON]
 // --delay gives every submission that time, and --slowdown multiplies the estimated one. --options are verify's.

@@ -139,9 +139,10 @@ export async function reportGpu(options: GpuReportOptions = {}): Promise<GpuRepo
     const shapes = software ? SOFTWARE_SHAPES : HARDWARE_SHAPES;
     const onGpu = await measure(gpu, shapes, options);
     cpu = await openDevice('cpu', options.threads);
+    const processor = `${cpus().length} cores of ${cpus()[0]?.model}`;
     return {
       version: (JSON.parse(packagedText('package.json')) as { version: string }).version,
-      system: `${type()} ${release()} ${process.arch}, ${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.versions.node}`,
+      system: `${type()} ${release()} ${process.arch}, ${processor}, Node ${process.versions.node}`,
       devices,
       software,
       gpu: onGpu,

@@ -36,7 +36,8 @@ const BINARY: Readonly<Record<string, BinaryOperator>> = {
 /** Opcodes for a scalar and for a vector. */
 // prettier-ignore
 const FLOAT_INSTRUCTIONS = {
-  abs: [0x8b, 0xe0], ceil: [0x8d, 0x67], floor: [0x8e, 0x68], trunc: [0x8f, 0x69], round: [0x90, 0x6a], sqrt: [0x91, 0xe3],
+  abs: [0x8b, 0xe0], ceil: [0x8d, 0x67], floor: [0x8e, 0x68], trunc: [0x8f, 0x69],
+  round: [0x90, 0x6a], sqrt: [0x91, 0xe3],
 } as const;
 export type FloatInstruction = keyof typeof FLOAT_INSTRUCTIONS;
 
