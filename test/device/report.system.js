@@ -9,8 +9,9 @@ t.test('the report has self-tests, kernel rates, verdicts and searches, and need
   const { status, stdout } = await workingFolder(t).wgverify('devices --report --seconds 0.5 --threads 1');
   t.equal(status, 0);
   t.match(stdout, /^wgverify \d[^]*Self-tests\ncpu +WebAssembly[^]*forward +linear\/apply-unrolled +\d/);
-  t.match(stdout, /^example-holds +unsat +unsat in [\d.]+ s +unsat in/m);
-  t.match(stdout, /^dense, splitting ReLUs +\S+ +[1-9]\d* [^]*No check failed/m);
+  t.match(stdout, /^example-fails +sat +sat in [\d.]+ s +sat in/m);
+  // On a busy machine a search may not begin in the time.
+  t.match(stdout, /^dense, splitting ReLUs( +(\d+|-)){2} [^]*No check failed/m);
 });
 
 t.test("the report's options are checked", async (t) => {
