@@ -64,13 +64,13 @@ t.test('the fail-safes step in for bad weights, and seldom for the shipped ones'
 });
 
 t.test('the default asks only after many weak trials, and then within its allowance', async (t) => {
-  const asked = (childBounds, count) => {
+  const asked = (childBounds, count, rise) => {
     const wanted = whereItPays();
-    const open = { bound: -1, decision: { split: { childBounds } } };
+    const open = { bound: -1, rise, decision: { split: { childBounds } } };
     return Array.from({ length: count }).filter(() => wanted(open)).length;
   };
   t.same([asked([-0.9, -0.8], 32), asked([-0.9, -0.8], 100), asked([-0.9, -0.8], 10_000)], [0, 68, 1512]);
-  t.same([asked([-0.9, 0.1], 100), asked(undefined, 100)], [0, 0]);
+  t.same([asked([-0.9, 0.1], 100), asked(undefined, 100), asked([-0.9, -0.8], 100, 0.1)], [0, 0, 0]);
 });
 
 t.test('and only on convolutional networks of ReLUs', async (t) => {

@@ -19,8 +19,9 @@ export const always: GnnPolicy['wanted'] = () => true;
 export function whereItPays(): GnnPolicy['wanted'] {
   let [splits, weakTrials, answers] = [0, 0, 0];
   return ({ bound, decision, rise = 0 }) => {
-    const childBounds = decision.split?.childBounds?.map((lower) => lower + rise);
-    const isWeak = childBounds !== undefined && improvementOf(gainsOf(bound, childBounds)) < WEAK_TRIAL;
+    const childBounds = decision.split?.childBounds;
+    // The shipped weights were trained on bounds without hulls, and choose worse than FSB where those matter.
+    const isWeak = rise === 0 && childBounds !== undefined && improvementOf(gainsOf(bound, childBounds)) < WEAK_TRIAL;
     const isAllowed = answers < ALLOWANCE.answers + ++splits / ALLOWANCE.splits;
     const asks = isWeak && ++weakTrials > WEAK_TRIALS_FIRST && isAllowed;
     if (asks) answers++;
