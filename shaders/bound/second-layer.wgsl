@@ -91,6 +91,9 @@ fn lower_bound(group: u32, item: u32, side: u32) -> vec4f {
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
   let at = (id.z * params.neurons + params.first_neuron) * QUADS + id.x;
+#if ${SHARED_BOX}
+#else
   intermediate[at].lower = max(intermediate[at].lower, lower_bound(id.z, id.x, 0u));
   intermediate[at].upper = min(intermediate[at].upper, -lower_bound(id.z, id.x, 1u));
+#endif
 }

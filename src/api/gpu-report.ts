@@ -56,7 +56,7 @@ const INSTANCES = [
 const CONVOLUTIONAL = { network: 'mnist-relu', inputs: 784, sides: [0, 0.5], atMost: 10 } as const;
 const DENSE = { network: 'example', inputs: 20, sides: [-1, 1], atMost: 5 } as const;
 const SEARCHES = [
-  { name: 'convolutional, splitting ReLUs', ...CONVOLUTIONAL, branching: undefined },
+  { name: 'convolutional, splitting ReLUs', ...CONVOLUTIONAL, branching: 'fsb' },
   { name: 'dense, splitting ReLUs', ...DENSE, branching: 'fsb' },
   { name: 'dense, splitting inputs', ...DENSE, branching: 'input' },
 ] as const;

@@ -6,6 +6,7 @@ import { halves, type DisjunctRows, type Task } from '../../model/task.js';
 import type { Certificate } from '../../proof/certificate.js';
 import { WHOLE_BOX, type ProofSink } from '../../proof/steps.js';
 import { certificateOf, refutes, type Evidence } from './evidence.js';
+import { NodeTable } from './node-table.js';
 import { NO_SPLITS } from './path.js';
 import { childOf, isSameSet, wholeBox, type Inheritance, type Saved, type Split, type Subdomain } from './subdomain.js';
 
@@ -15,7 +16,7 @@ import { childOf, isSameSet, wholeBox, type Inheritance, type Saved, type Split,
  */
 export class ProofTree {
   private readonly unfinished = new Set<Task>();
-  private readonly open = new Map<number, Subdomain>();
+  private readonly open = new NodeTable<Subdomain>();
   private current?: {
     readonly task: Task;
     readonly box: Box<Float32Array>;
@@ -123,7 +124,8 @@ export class ProofTree {
     this.proof?.write({ kind: 'split', node: parent.node, neuron: this.origin[split.neuron], value: split.value });
     const below = childOf(this.isNonlinear, parent, from, split, 0, ++this.nodes);
     const above = childOf(this.isNonlinear, parent, from, split, 1, ++this.nodes);
-    this.open.set(below.node, below).set(above.node, above);
+    this.open.add(below.node, below);
+    this.open.add(above.node, above);
     return [below, above];
   }
 
@@ -177,12 +179,12 @@ export class ProofTree {
 
   /** The halves of a box share its disjuncts, and an earlier half may have left nodes open. */
   private openInTask(): Subdomain[] {
-    return [...this.open.values()].filter(({ node }) => node > this.current!.earlierNodes);
+    return this.open.values().filter(({ node }) => node > this.current!.earlierNodes);
   }
 
   private opened(subdomain: Subdomain): Subdomain {
     const numbered = { ...subdomain, node: ++this.nodes };
-    this.open.set(numbered.node, numbered);
+    this.open.add(numbered.node, numbered);
     return numbered;
   }
 
