@@ -1,5 +1,6 @@
 // A product is never split; its operands are. This adds to each operand's score what halving it would gain on the
-// products that read it: half of |lambda| times the product of their two radii.
+// products that read it: half of |lambda| times the product of their two radii. For a maximum that is bounded from
+// above, the radius of its operands' overlap takes the place of that product.
 //
 //   item      operand * QUADS + quad
 //   scores    [block][dual][quad]; one that is negative stays so
@@ -16,6 +17,7 @@ struct Operand {
 }
 
 struct Product {
+  // With IS_MAX for a maximum.
   unit: u32,
   left_neuron: u32,
   right_neuron: u32,
@@ -35,6 +37,10 @@ struct Params {
 @group(0) @binding(5) var<storage, read> lambdas: array<vec4f>;
 @group(0) @binding(6) var<storage, read_write> scores: array<vec4f>;
 
+const IS_MAX = 0x80000000u;
+// Halving one operand removes only a part of a maximum's gap, where splitting a ReLU removes all of its own.
+const MAX_SHARE = 0.5;
+
 fn radius(range: Range) -> vec4f {
   return 0.5 * max(range.upper - range.lower, ZERO);
 }
@@ -51,7 +57,12 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let product = products[index];
     let left = range_at(owner, product.left_neuron * QUADS + quad);
     let right = range_at(owner, product.right_neuron * QUADS + quad);
-    gaps += abs(lambdas[base + product.unit * QUADS]) * radius(left) * radius(right);
+    let lambda = lambdas[base + (product.unit & ~IS_MAX) * QUADS];
+    if (product.unit >= IS_MAX) {
+      gaps += max(-lambda, ZERO) * radius(Range(max(left.lower, right.lower), min(left.upper, right.upper), ZERO)) * MAX_SHARE;
+    } else {
+      gaps += abs(lambda) * radius(left) * radius(right);
+    }
   }
   let score = scores[base + operand.unit * QUADS];
   scores[base + operand.unit * QUADS] = select(score + min(0.5 * gaps, vec4f(CAP)), score, score < ZERO);

@@ -14,7 +14,8 @@ fn secant_slope(z: Range, other: vec4f) -> vec4f {
 }
 
 // A negative `given` has not been optimised: take the planes that are nowhere looser than an interval, which are the
-// operand with the larger lower bound, and the face through the highest corner.
+// operand with the larger lower bound, and the face through the highest corner. Lower bounds that differ by little
+// more than rounding, as those of two ReLUs do, leave the choice to the upper ones.
 fn max_planes(x: Range, y: Range, lambda: vec4f, given: vec4f) -> MaxPlanes {
   let above = lambda < ZERO;
   let below_x = array<vec4f, 2>(select(ONE, ZERO, y.lower > x.upper), select(ZERO, ONE, x.lower >= y.upper));
@@ -28,6 +29,6 @@ fn max_planes(x: Range, y: Range, lambda: vec4f, given: vec4f) -> MaxPlanes {
   for (var plane = 0u; plane < 2u; plane++) {
     intercept[plane] = select(ZERO, max(x.upper, y.lower) - on_x[plane] * x.upper - on_y[plane] * y.lower, above);
   }
-  let adaptive = select(select(ZERO, ONE, y.lower > x.lower), ONE, above);
+  let adaptive = select(select(ZERO, ONE, y.lower - x.lower > 0x1p-10 * (x.upper - y.upper)), ONE, above);
   return MaxPlanes(on_x, on_y, intercept, select(min(given, ONE), adaptive, given < ZERO));
 }

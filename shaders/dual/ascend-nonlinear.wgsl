@@ -51,6 +51,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let lambda = lambdas[at];
   let line = nonlinear_line(owner, params.first_unit * QUADS + id.x, lambda, duals[at]);
   arena[base + id.x] = clamp(line.slope * z + line.intercept, vec4f(-CAP), vec4f(CAP));
+  // Most units lie outside a hidden neuron's field. Only the first step must be taken, to reset their moments.
+  if (params.mean_weight < 1.0 && all((lambda == ZERO) & (phases[at] == ZERO))) { return; }
   let averages = adam_update(moments[at], lambda * (line.slope_change * z + line.intercept_change));
   moments[at] = averages;
   var alpha = clamp(line.alpha + params.alpha_rate * adam_direction(averages), ZERO, ONE);

@@ -63,6 +63,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   for (var corner = 0u; corner < 2u; corner++) { heights[corner] = plane.y[corner] * x + plane.x[corner] * (y - plane.y[corner]); }
 #endif
   arena[base + id.x] = clamp(mix(heights[0], heights[1], plane.alpha), vec4f(-CAP), vec4f(CAP));
+  // Most units lie outside a hidden neuron's field. The first step resets their moments, and the last rounds.
+  if (params.mean_weight < 1.0 && params.alpha_steps == 0.0 && all(lambda == ZERO)) { return; }
   let averages = adam_update(moments[at], lambda * (heights[1] - heights[0]));
   moments[at] = averages;
   var alpha = clamp(plane.alpha + RATE * params.alpha_rate * adam_direction(averages), ZERO, ONE);

@@ -1,5 +1,5 @@
 import type { Scheduler } from '../../runtime/scheduler.js';
-import { isProduct, type LayeredNetwork } from '../model/lowering/layers.js';
+import { isBinary, type LayeredNetwork } from '../model/lowering/layers.js';
 import { ROOT, type ProofSink } from '../proof/steps.js';
 import { DeviceNetwork } from './device-network.js';
 import type { Ascent } from './backward-pass.js';
@@ -100,7 +100,7 @@ export class Root {
     const { network, origin } = this.bounded;
     const { lower, upper } = this.propagation;
     const units = Array.from({ length: network.layers[layer].units }, (_, row) => network.starts[layer] + row);
-    const neurons = isProduct(network.layers[layer])
+    const neurons = isBinary(network.layers[layer])
       ? []
       : units.filter((neuron) => network.layers[layer].nonlinearity ?? straddlesZero(this.bounded, neuron));
     const sides = neurons.flatMap((neuron) => [2 * neuron, 2 * neuron + 1]);
@@ -128,7 +128,7 @@ export function gainsBySubstitution(network: LayeredNetwork, layer: number, isOp
 /** Where each neuron is a multiple of one nonlinearity's output, it has that output's range. */
 function hasExactIntervals({ layers }: LayeredNetwork, layer: number): boolean {
   const { terms } = layers[layer];
-  if (isProduct(layers[layer]) || terms.length !== 1) return isProduct(layers[layer]);
+  if (isBinary(layers[layer]) || terms.length !== 1) return isBinary(layers[layer]);
   const source = layers[terms[0].source];
-  return terms[0].map.widestRow <= 1 && source.nonlinearity !== undefined && !isProduct(source);
+  return terms[0].map.widestRow <= 1 && source.nonlinearity !== undefined && !isBinary(source);
 }

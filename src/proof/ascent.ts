@@ -1,6 +1,6 @@
 // Where two of a nonlinearity's lines are equally good, rounding decides which the search takes, and the checker may
 // take the other. It then looks for better ones itself. This only proposes: each bound still comes from `F64Bounds`.
-import { isProduct } from '../model/lowering/layers.js';
+import { isMax, isProduct } from '../model/lowering/layers.js';
 import {
   alphaOf,
   minimumOf,
@@ -10,7 +10,7 @@ import {
   type NeuronBounds,
   type Objective,
 } from './f64-bounds.js';
-import { tangentPoint } from './relaxations.js';
+import { maxPlanes, tangentPoint } from './relaxations.js';
 
 const STEPS = 60;
 /** Polyak's step aims this far past the wanted, relative to the distance left. */
@@ -88,6 +88,17 @@ function gradientAt(
       if (!nonlinearity) {
         const slope = slopeOf(lower[neuron], upper[neuron], lambda, duals.slopes[neuron]);
         values[neuron] = slope * (lambda < 0 && lower[neuron] < 0 ? z - lower[neuron] : z);
+      } else if (isMax(network.layers[layer])) {
+        const { first, second, alpha } = maxPlanes(
+          neuronBounds,
+          neuron,
+          neuron + units,
+          lambda,
+          alphaOf(duals, neuron),
+        );
+        const [from, to] = [first, second].map(({ x, y, intercept }) => x * z + y * values[neuron + units] + intercept);
+        values[neuron] = from + alpha * (to - from);
+        note(neuron, alpha, lambda * (to - from));
       } else if (isProduct(network.layers[layer])) {
         const other = neuron + units;
         const { x, y, alpha } = tangentPoint(neuronBounds, neuron, other, lambda, alphaOf(duals, neuron));

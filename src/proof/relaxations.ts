@@ -1,4 +1,4 @@
-import { isProduct, type LayeredNetwork } from '../model/lowering/layers.js';
+import { isMax, isProduct, type LayeredNetwork } from '../model/lowering/layers.js';
 import { Segment } from './segment.js';
 import type { NeuronBounds } from './f64-bounds.js';
 import { slopesBelow } from './slopes.js';
@@ -91,6 +91,9 @@ export class Relaxations {
         const floor = row < units ? 0 : -Infinity;
         outputs.lower[neuron] = Math.max(lower[neuron], floor);
         outputs.upper[neuron] = Math.max(upper[neuron], floor);
+      } else if (isMax(layers[layer])) {
+        outputs.lower[neuron] = Math.max(lower[neuron], lower[neuron + units]);
+        outputs.upper[neuron] = Math.max(upper[neuron], upper[neuron + units]);
       } else if (isProduct(layers[layer])) {
         const [a, b, c, d] = [lower[neuron], upper[neuron], lower[neuron + units], upper[neuron + units]];
         const underflow = (a === 0 && b === 0) || (c === 0 && d === 0) ? 0 : 2 ** -400;
@@ -116,4 +119,55 @@ export function tangentPoint(
   const alpha = given >= 0 ? Math.min(given, 1) : 0.5;
   const along = (neuron: number, share: number): number => lower[neuron] + share * (upper[neuron] - lower[neuron]);
   return { x: along(x, alpha), y: along(y, lambda < 0 ? 1 - alpha : alpha), alpha };
+}
+
+interface Plane {
+  readonly x: number;
+  readonly y: number;
+  readonly intercept: number;
+}
+
+/** The two planes for max(x, y) between which alpha chooses, as in shaders/common/max-plane.wgsl. They only propose. */
+export function maxPlanes(
+  { lower, upper }: NeuronBounds,
+  x: number,
+  y: number,
+  lambda: number,
+  given: number,
+): { first: Plane; second: Plane; alpha: number } {
+  const secant = (z: number, other: number): number =>
+    Math.min((Math.max(upper[z], other) - Math.max(lower[z], other)) / Math.max(upper[z] - lower[z], 2 ** -90), 1);
+  const above = (corner: Float64Array): Plane => {
+    const [onX, onY] = [secant(x, corner[y]), secant(y, corner[x])];
+    return { x: onX, y: onY, intercept: Math.max(upper[x], lower[y]) - onX * upper[x] - onY * lower[y] };
+  };
+  const below = (isX: boolean): Plane => ({ x: Number(isX), y: Number(!isX), intercept: 0 });
+  const prefersY = lower[y] - lower[x] > 2 ** -10 * (upper[x] - upper[y]);
+  const alpha = given >= 0 ? Math.min(given, 1) : Number(lambda < 0 || prefersY);
+  if (lambda < 0) return { first: above(lower), second: above(upper), alpha };
+  return { first: below(lower[y] <= upper[x]), second: below(lower[x] >= upper[y]), alpha };
+}
+
+/**
+ * For any coefficients on the operands, lambda × max(x, y) less their terms is linear on either side of x = y. So it is
+ * least at a corner of their box, or where that line meets a side.
+ */
+export function leastOfMax(
+  { lower, upper }: NeuronBounds,
+  x: number,
+  y: number,
+  lambda: number,
+  onX: number,
+  onY: number,
+): number {
+  const along = (fixed: number, onFixed: number, free: number, onFree: number): number => {
+    const at = (z: number): number => lambda * Math.max(fixed, z) - onFixed * fixed - onFree * z;
+    return Math.min(at(lower[free]), at(upper[free]), at(Math.max(Math.min(fixed, upper[free]), lower[free])));
+  };
+  return Math.min(
+    along(lower[x], onX, y, onY),
+    along(upper[x], onX, y, onY),
+    along(lower[y], onY, x, onX),
+    along(upper[y], onY, x, onX),
+  );
 }

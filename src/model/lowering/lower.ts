@@ -22,8 +22,8 @@ export const LOWERING_VERSION = 3;
 
 export interface LowerOptions {
   readonly kinks?: Kinks;
-  /** Whether max-pools get layers of `max` in place of ReLUs. Only the bounding methods and the attack take those. */
-  readonly maxima?: boolean;
+  /** Whether max-pools get layers of `max` in place of ReLUs. For a search, their operands are units too. */
+  readonly maxima?: boolean | 'searched';
   /** The layers equal the graph only on these inputs, and must not be used on others. By default ±LARGEST_INPUT. */
   readonly box?: Box<Float64Array>;
   /** Whether the box may replace or drop elements, as it does by default. If not, each neuron is the graph's own. */
@@ -64,7 +64,24 @@ export function lower(graph: Graph, given: LowerOptions | Kinks = {}, around?: A
     forms.push(operands.has(index) ? asOperand(lowering, form) : uses[index] > 1 ? lowering.reusable(form) : form);
   });
   lowering.addLayer(forms[output]);
-  return new LayeredNetwork(lowering.layers, logits);
+  const network = new LayeredNetwork(lowering.layers, logits);
+  if (version >= 3 && !options.maxima && nodes.some(({ kind }) => kind === 'max')) {
+    let other: LayeredNetwork | undefined;
+    lowerersOfMaxima.set(network, () => (other ??= lower(graph, { ...options, maxima: 'searched' }, around)));
+  }
+  return network;
+}
+
+const lowerersOfMaxima = new WeakMap<LayeredNetwork, () => LayeredNetwork>();
+
+/** The same function as a network from `lower`, with layers of `max` for its max-pools. Nothing if it has none. */
+export const withMaxima = (network: LayeredNetwork): LayeredNetwork | undefined => lowerersOfMaxima.get(network)?.();
+
+/** Lets `withMaxima` answer for a network that was rewritten, and is still the same function on the box. */
+export function keepingMaxima(original: LayeredNetwork, rewritten: LayeredNetwork): LayeredNetwork {
+  const lowerer = lowerersOfMaxima.get(original);
+  if (lowerer) lowerersOfMaxima.set(rewritten, lowerer);
+  return rewritten;
 }
 
 class Lowering extends LayerStack {
@@ -72,7 +89,7 @@ class Lowering extends LayerStack {
     inputs: number,
     version: number,
     private readonly kinks: Kinks,
-    private readonly maxima: boolean,
+    private readonly maxima: boolean | 'searched',
   ) {
     super(inputs, version >= 3);
   }
@@ -92,7 +109,7 @@ class Lowering extends LayerStack {
         return this.activation(node.activation, x, argument);
       }
       case 'max':
-        return this.maximum(node, forms[node.source], this.maxima);
+        return this.maximum(node, forms[node.source], this.maxima !== false);
       case 'product':
         return lowerProduct(this, node, forms[node.left], forms[node.right]);
       case 'softmax':
@@ -176,7 +193,8 @@ class Lowering extends LayerStack {
       members: members.subarray(starts[0], starts[size]),
     };
     for (let round; (round = roundOf(windows)); windows = round.winners) {
-      field = this.reusable(field);
+      const isSearched = hasOwnLayers && this.maxima === 'searched';
+      field = isSearched ? this.addLayer(field, { name: 'identity' }) : this.reusable(field);
       const { holders, matchOf, pairs } = round;
       const count = pairs.length / 2;
       const operands = (): Int32Array => pairs.map((_, at) => pairs[2 * (at % count) + Math.floor(at / count)]);

@@ -2,26 +2,28 @@ import type { DeviceBuffer, Dispatch } from '../../../runtime/device.js';
 import type { Lanes, Settings } from '../../bounds/lanes.js';
 import { QUADS } from '../../device/layout/buffers.js';
 import { roundUp } from '../../device/layout/rounding.js';
-import { isProduct, type Nonlinearity, type LayeredNetwork } from '../../model/lowering/layers.js';
+import { isBinary, isMax, type Nonlinearity, type LayeredNetwork } from '../../model/lowering/layers.js';
 import type { Open, Split } from '../tree/subdomain.js';
 
 /** The longest loop of shaders/branch/score-operands.wgsl. */
 const MAX_PRODUCTS_OF_OPERAND = 4096;
+/** As in shaders/branch/score-operands.wgsl. */
+const IS_MAX = 2 ** 31;
 /** A product of products is charged to this many of the units behind it. */
 const MAX_OPERANDS_OF_PRODUCT = 4;
 /** Every activation bends most around 0, and is all but straight beyond a few units from it. */
 const BENT = 6;
 const STALLED = { stalls: 1, mostInputs: 64, narrowest: 2 ** -16 } as const;
 
-/** Scores the nonlinearities' units. A product's own score stays −1, and its gap counts toward its operands'. */
+/** Scores the nonlinearities' units. A product or maximum keeps −1, and its gap counts toward its operands. */
 export function recordNonlinearScores(lanes: Lanes, scores: DeviceBuffer, settings: Settings = {}): Dispatch[] {
   const { network, workspace, device } = lanes;
   const nonlinearities = network.layers.flatMap((layer, index) =>
-    layer.nonlinearity && !isProduct(layer)
+    layer.nonlinearity && !isBinary(layer)
       ? lanes.overUnits(index, 'branch/score-nonlinear', { ...settings, scores })
       : [],
   );
-  if (!network.layers.some(isProduct)) return nonlinearities;
+  if (!network.layers.some(isBinary)) return nonlinearities;
   device.write(scores, new Float32Array(scores.bytes / 4).fill(-1));
   const operands: number[] = [];
   const products: number[] = [];
@@ -47,7 +49,7 @@ function productsByOperand(network: LayeredNetwork): Map<number, number[]> {
   const behind: (readonly number[] | undefined)[] = new Array<undefined>(network.neurons).fill(undefined);
   const readers = new Map<number, number[]>();
   layers.forEach((layer, index) => {
-    const reader = isProduct(layer) ? network.rows(index) : undefined;
+    const reader = isBinary(layer) ? network.rows(index) : undefined;
     const unitsOf = (row: number): readonly number[] => (reader?.read(row) ? (behind[reader.columns[0]] ?? []) : []);
     for (let row = 0; layer.nonlinearity && row < layer.units; row++) {
       const [neuron, unit] = [starts[index] + row, unitStarts[index] + row];
@@ -55,7 +57,7 @@ function productsByOperand(network: LayeredNetwork): Map<number, number[]> {
       behind[neuron] = reader ? operands : [unit];
       for (const operand of operands) {
         const own = readers.get(operand) ?? readers.set(operand, []).get(operand)!;
-        own.push(unit, neuron, neuron + layer.units);
+        own.push(isMax(layer) ? unit + IS_MAX : unit, neuron, neuron + layer.units);
       }
     }
   });
