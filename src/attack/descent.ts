@@ -13,6 +13,8 @@ export interface DescentPlan {
 }
 
 const MOMENTUM_DECAY = 0.6;
+/** The steps of a longer descent share this many rates, and with them their dispatches. */
+const MOST_RATES = 128;
 
 /** Projected gradient descent on each lane's loss, within its domain. It only proposes points. */
 export class Descent extends BestPoints {
@@ -41,17 +43,19 @@ export class Descent extends BestPoints {
     if (pass && intermediate.norm) backward.push(lanes.record('attack/unblock', items, buffers), ...pass.minimiser());
     this.start = lanes.record('attack/start', items, buffers);
     const place = lanes.record('attack/place', items, { points: buffers.iterates, stride: 2 });
+    const forward = lanes.forward();
+    const stage = (isFirst: boolean, rate: number): Dispatch[] => [
+      ...(isFirst ? [place, ...forward, ...judgeFirst] : [...forward, ...judge]),
+      ...(rate > 0 ? backward : []),
+      lanes.record('attack/step', items, { ...buffers, rate, momentum_decay: MOMENTUM_DECAY }),
+    ];
+    const rates = Math.min(plan.steps, MOST_RATES);
+    const byRate: Dispatch[][] = [];
     this.stages = Array.from({ length: plan.steps + 1 }, (_, step) => {
-      const moves = step < plan.steps;
-      const rate = moves
-        ? plan.firstRate * (plan.lastRate / plan.firstRate) ** (step / Math.max(1, plan.steps - 1))
-        : 0;
-      const evaluate = step === 0 ? [place, ...lanes.forward(), ...judgeFirst] : [...lanes.forward(), ...judge];
-      return [
-        ...evaluate,
-        ...(moves ? backward : []),
-        lanes.record('attack/step', items, { ...buffers, rate, momentum_decay: MOMENTUM_DECAY }),
-      ];
+      if (step === plan.steps) return stage(step === 0, 0);
+      const index = Math.floor((step * rates) / plan.steps);
+      const rate = plan.firstRate * (plan.lastRate / plan.firstRate) ** (index / Math.max(1, rates - 1));
+      return step === 0 ? stage(true, rate) : (byRate[index] ??= stage(false, rate));
     });
   }
 

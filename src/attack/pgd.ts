@@ -31,6 +31,7 @@ export class Attack {
     private readonly root: Root,
     private readonly steps: number,
     private readonly seed: number,
+    private readonly rates: Partial<Pick<DescentPlan, 'firstRate' | 'lastRate'>> = {},
   ) {}
 
   /**
@@ -92,7 +93,7 @@ export class Attack {
     const { steps } = this;
     const { weights, intermediate } = this.root;
     const bytesPerGroup = Lanes.bytesPerBlock(weights, true) + Descent.bytesPerGroup(weights.network.inputs);
-    const plan: DescentPlan = { steps, firstRate: 0.25, lastRate: 0.25 / steps };
+    const plan: DescentPlan = { steps, firstRate: 0.25, lastRate: 0.25 / steps, ...this.rates };
     const needs = { bytesPerGroup, usefulGroups: groupsFor(restarts), brief: true };
     return new Batch(weights.device, needs, (workspace, groups) => {
       const lanes = new Lanes(workspace, weights, intermediate, { groups, optimised: true });

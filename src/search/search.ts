@@ -6,9 +6,9 @@ import type { Root } from '../bounds/root.js';
 import { OutOfRange } from '../device/layout/rounding.js';
 import { countUnstable, type BoundedNetwork } from '../bounds/specialise.js';
 import type { Problem } from '../model/problem.js';
-import { Attack } from '../attack/pgd.js';
 import { Statistics } from './bounding/statistics.js';
 import { BranchAndBound } from './branch-and-bound.js';
+import { RecurringAttack } from './recurring-attack.js';
 import { Counterexamples, Found } from './counterexamples.js';
 import { GpuMove, type LaterGpu } from './gpu-move.js';
 import { firstBounds, narrowInSteps } from './nonlinear-root.js';
@@ -304,12 +304,10 @@ export class Search {
       { ...searchPlan(root, disjuncts, branching, settings), alwaysDpll: this.hooks.alwaysDpll },
       settings.queueBytes,
     );
-    const attack = settings.attack ? new Attack(scheduler, root, ATTACK.focused.steps, settings.seed + 1) : undefined;
+    const attack = settings.attack ? new RecurringAttack(scheduler, root, disjuncts, settings.seed + 1) : undefined;
     for (const subdomain of open) search.add(subdomain);
     this.branching = branching;
     const start = performance.now();
-    // The attack before the search counts as its first turn.
-    let attackMs = 20;
     let replayMs = 0;
     let attackAt = work.owesAttack ? this.statistics.bounded + ATTACK.postponedBy : Infinity;
     // Most candidates of a network with frozen ReLUs are none of the true one, on which replaying is slow.
@@ -349,10 +347,7 @@ export class Search {
           (await refinement?.isWorthwhile(this.refining(root), this.statistics.bounded, search.open))
         )
           return 'to refine';
-        const now = performance.now();
-        if (!attack || attackMs > ATTACK.fraction * (now - start)) continue;
-        consider(await attack.run(disjuncts, ATTACK.focused.work));
-        attackMs += performance.now() - now;
+        await attack?.takeTurn(() => search.lowestBound, consider);
       }
     } finally {
       this.branchingMs += performance.now() - start;
