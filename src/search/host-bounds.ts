@@ -12,6 +12,10 @@ import type { Open } from './tree/subdomain.js';
 
 /** An LP is worth its time after this many stalls, and one more for each so many connections. */
 const STALLS_BEFORE_LP = { least: 1, connections: 1000 } as const;
+/** LPs for stalls that refute nothing may take this part of the search's time, after a first allowance. */
+const WASTED_LPS = { fraction: 1 / 4, firstMs: 500 } as const;
+/** A constraint is loose if its upper bound is this many times a subdomain's distance from a proof. */
+const LOOSE = 1024;
 /** A split usually gains more than the allowance, and costs far less than a bound in f64. */
 const NEAR_MISSES_TO_SPLIT = 2;
 
@@ -22,6 +26,8 @@ export class HostBounds {
   private readonly singles: SingleConstraints;
   private readonly stallsBeforeLp: number;
   private readonly unitNeurons: Int32Array;
+  private readonly start = performance.now();
+  private wastedMs = 0;
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -73,18 +79,32 @@ export class HostBounds {
     return !!certificate && this.tree.close(subdomain.node, f64.evidence(subdomain, certificate, own));
   }
 
+  /** Whether, beside a constraint whose margin is all but 0, there is another that may fail by far. */
+  private hasLooseConstraint({ subdomain: { disjunct }, saved, bound }: Open): boolean {
+    const { starts, last } = this.f64.bounded.network;
+    const upper = (row: number): number => saved.neuronBounds![2 * (starts[last] + row) + 1];
+    return disjunct.rows.length > 1 && disjunct.rows.some((row) => upper(row) > -LOOSE * bound);
+  }
+
   /** Where gradient ascent stalls or nothing is left to split. Splitting inputs brings its own progress. */
   wantsLp({ stalls, decision: { split } }: Open): boolean {
-    return !split || (stalls >= this.stallsBeforeLp && (split.unit !== undefined || this.stallsBeforeLp === 0));
+    if (!split || this.stallsBeforeLp === 0) return true;
+    if (stalls < this.stallsBeforeLp || split.unit === undefined) return false;
+    return this.wastedMs < WASTED_LPS.firstMs + WASTED_LPS.fraction * (performance.now() - this.start);
   }
 
   /** An LP gives the relaxation's exact bound, and a point. Returns the subdomain unless that refutes it. */
   async afterLp(open: Open, points: ArrayLike<number>[]): Promise<Open | undefined> {
     const { scheduler } = this;
     await scheduler.checkpoint();
-    const solution = await lpBound(this.f64, open, (scheduler.deadline - performance.now()) / 1000);
+    // It may have become due since the round's records were fetched.
+    await this.pool.fetch([open.saved]);
+    const start = performance.now();
+    const solution = await lpBound(this.f64, open, (scheduler.deadline - start) / 1000);
+    if (solution && this.tree.close(open.subdomain.node, solution.evidence)) return undefined;
+    this.wastedMs += performance.now() - start;
+    if (open.decision.unweighted && this.hasLooseConstraint(open)) open.decision.split = open.decision.unweighted;
     if (!solution) return { ...open, stalls: 0 };
-    if (this.tree.close(open.subdomain.node, solution.evidence)) return undefined;
     points.push(solution.point);
     // A child that a trial refuted rests on the device's duals.
     const keepsDuals = open.decision.split?.childBounds?.some((bound) => bound > 0);

@@ -76,7 +76,8 @@ function recordRule(lanes: Lanes, tracked: number): RecordedRule {
       const shortfall = -bounds[structLaneStart(lane, 1, 2)] - EXPLAINED.allowances * allowance;
       const isBlind = hasSeveralConstraints && allGaps < EXPLAINED.fraction * shortfall;
       const split = (isBlind && splitBy(8, 0, 0)) || splitBy(0, allGaps, allowance);
-      return { split, clipped, scores };
+      const unweighted = !split && hasSeveralConstraints ? splitBy(8, 0, allowance) : undefined;
+      return { split, unweighted, clipped, scores };
     },
   };
 }

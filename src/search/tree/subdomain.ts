@@ -21,6 +21,8 @@ export interface ScoredSplit extends Split {
 export interface Decision {
   /** Absent if no split would help: the subdomain is linear, as far as f32 can tell. */
   split?: Split;
+  /** Where inputs are split and there is no `split`: one for the constraints that have no weight. */
+  readonly unweighted?: Split;
   /** The splits to choose among by bounding their children. `split` is the first. */
   candidates?: readonly Split[];
   /** The best-scored splits, `split` first: for FSB's trials, and for splitting several levels at once. */
