@@ -26,10 +26,10 @@ async function assertDecided(t, { network, property }, expected, options, label)
 }
 
 for (const [name, encode] of Object.entries(ENCODINGS)) {
-  t.test(`formulas written with ${name} are decided, with no option`, async (t) => {
+  t.test(`formulas written with ${name} are decided`, async (t) => {
     const steps = await assertDecided(t, encode(decisionTree(1, 30, 40)), 'unsat');
     t.equal(restarts(steps), 1, 'the plan holds');
-    await assertDecided(t, encode(decisionTree(1, 30, 40, 1)), 'sat');
+    await assertDecided(t, encode(decisionTree(1, 30, 40, 1)), 'sat', forced);
   });
 }
 

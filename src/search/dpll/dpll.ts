@@ -30,7 +30,7 @@ const GRID_BITS = 6;
  * and jumps back over the splits that a refutation did not need. It only proposes.
  */
 export class Dpll {
-  /** The part of the search that is done, if both sides of every split count the same. */
+  /** The part of the search that is done, if both sides of every split that is not forced count the same. */
   progress = 0;
   private readonly propagator: Propagator;
   private readonly variables: number[];
@@ -53,11 +53,12 @@ export class Dpll {
   }
 
   async *run(): Search<Plan> {
-    const found = yield* this.refute(0);
+    const found = yield* this.refute(0, 1);
     return found && this.unwind(found, 0).plan;
   }
 
-  private async *refute(depth: number): Search<Refutation> {
+  /** `share` is this node's part of the whole search. */
+  private async *refute(depth: number, share: number): Search<Refutation> {
     const { propagator } = this;
     const conflict = propagator.propagate();
     if (conflict) return this.leaf(propagator.explainConflict(conflict));
@@ -75,17 +76,18 @@ export class Dpll {
       if (refutation || !split) return refutation;
     }
 
-    const { neuron, value, first } = split;
+    const { neuron, value, first, isForced } = split;
+    const firstShare = isForced ? 0 : share / 2;
     const sides: Refutation[] = [];
     const { progress } = this;
     for (const side of [first, 1 - first]) {
       const [place, workBefore] = [propagator.trail.length, propagator.work];
       propagator.narrow(2 * neuron + 1 - side, value);
-      const found = yield* this.refute(depth + 1);
+      const found = yield* this.refute(depth + 1, side === first ? firstShare : share - firstShare);
       if (!found) return undefined;
       sides[side] = this.unwind(found, place + 1);
       propagator.undo(place);
-      this.progress = progress + 2 ** -(depth + 1);
+      this.progress = progress + firstShare;
       if (!sides[side].needs.delete(place)) return sides[side];
       // An LP may spare the other side, and is tried if this one has cost more.
       if (side === first && propagator.work - workBefore > this.lpWork * 2 ** this.failedLps) {

@@ -20,6 +20,8 @@ export interface Inequality {
   readonly dual: Dual;
   /** The ReLU whose equation it is one half of, or −1. */
   readonly defines: number;
+  /** Whether it is one half of an equation or one constraint, and no combination of them. */
+  readonly isBasic: boolean;
 }
 
 /** A pre-activation over the outputs of inputs and ReLUs, with linear neurons multiplied out. */
@@ -29,6 +31,8 @@ interface Form {
 }
 
 const RELATIVE_MARGIN = 2 ** -22;
+/** A ReLU whose range passes 0 by less than this part is unstable by rounding alone. */
+const KINKED = 2 ** -10;
 
 export const termAt = (below: number, above: number, z: number): number => z * (z < 0 ? below : above);
 
@@ -90,8 +94,10 @@ export class Inequalities {
     return this.lagrangian(dual);
   }
 
-  lagrangian(dual: Dual, defines = -1): Inequality {
+  /** An input that is all that one of its ReLUs reads is written in terms of that ReLU, which makes one term of two. */
+  lagrangian(given: Dual, defines = -1): Inequality {
     const { network, lower, upper } = this.bounded;
+    const dual = new Map(given);
     const lambdas = new Map<number, number>();
     let [constant, size] = [0, 0];
     const reach = (neuron: number): number => Math.max(-lower[neuron], upper[neuron]);
@@ -101,6 +107,18 @@ export class Inequalities {
       size += Math.abs(nu * bias);
       for (const [source, weight] of weights) addTo(lambdas, source, nu * weight);
       if (neuron < network.starts[network.last]) addTo(lambdas, neuron, 0);
+    }
+    for (const neuron of lambdas.keys()) {
+      const form = this.forms[neuron] as Form | undefined;
+      if (form?.weights.size !== 1 || neuron === defines) continue;
+      const [[input, weight]] = form.weights;
+      const isKinked = Math.min(-lower[neuron], upper[neuron]) > KINKED * reach(neuron);
+      if (input >= network.inputs || !lambdas.get(input) || !isKinked || weight === 0) continue;
+      const nu = -lambdas.get(input)! / weight;
+      addTo(dual, neuron, nu);
+      constant += nu * form.bias;
+      size += Math.abs(nu * form.bias) + Math.abs(nu * weight) * reach(input);
+      lambdas.delete(input);
     }
     const neurons = Int32Array.from(lambdas.keys());
     const [below, above] = [new Float64Array(neurons.length), new Float64Array(neurons.length)];
@@ -112,7 +130,7 @@ export class Inequalities {
       size += (Math.abs(above[at] + nu) + Math.abs(nu)) * reach(neuron);
     });
     const margin = RELATIVE_MARGIN * size;
-    return { neurons, below, above, constant: constant - margin, margin, dual, defines };
+    return { neurons, below, above, constant: constant - margin, margin, dual, defines, isBasic: given.size === 1 };
   }
 }
 

@@ -13,6 +13,8 @@ const TINY = 2 ** -200;
 export interface Choice extends Split {
   /** The side that is more likely to hold a counterexample. */
   readonly first: number;
+  /** Set if `first` is instead a side that propagation refutes at once. */
+  readonly isForced?: boolean;
 }
 
 /**
@@ -46,7 +48,7 @@ export function chooseSplit(propagator: Propagator, variables: readonly number[]
         gains[side] += (weights[limit] * Math.abs(moved - before[limit])) / (before[limit | 1] - before[limit & ~1]);
       }
       propagator.undo(length);
-      if (conflict) return { neuron, value, first: side };
+      if (conflict) return { neuron, value, first: side, isForced: true };
     }
     const score = gains[0] * gains[1];
     if (!best || score > best.score) best = { neuron, value, first: Number(gains[1] < gains[0]), score };
@@ -60,8 +62,8 @@ function limitWeights(propagator: Propagator): Float64Array {
   const weights = new Float64Array(limits.length);
   const rises = new Float64Array(limits.length / 2);
   for (const inequality of propagator.inequalities) {
-    const { neurons, below, above, defines, dual } = inequality;
-    if (dual.size > 1) continue;
+    const { neurons, below, above, defines, isBasic } = inequality;
+    if (!isBasic) continue;
     let [total, largest] = [0, 0];
     for (let at = 0; at < neurons.length; at++) {
       const limit = 2 * neurons[at];

@@ -8,19 +8,30 @@ import { Propagator } from './propagator.js';
 /** The most connections, with linear neurons multiplied out, and the most for an LP on the whole box. */
 const MOST_WEIGHTS = { all: 2 ** 18, lp: 2 ** 16 } as const;
 const MOST_ROWS = 256;
+const MANY_NEURONS = 12;
+/** Each holds a copy of the network. */
+const MOST_SEARCHES = 8;
+/** A search takes several times what it costs to examine its bound, before that is done. */
+const WAIT = { msPerConnection: 1 / 200, unstalled: 8, unstalledMs: 100, lpMs: 1500 } as const;
 /** The lowest bound has stalled if it has not risen by this part while the subdomains have grown by these factors. */
 const STALLED = { progress: 0.01, crown: 4, lp: 64 } as const;
-/** The host's time over the device's, if the end of its search is in sight, and otherwise. */
-const TURN = { inSight: 8, otherwise: 1 / 8, sightMs: 300_000, firstMs: 50 } as const;
+/** The host gets `most` times the device's time if its progress points to an end within `sightMs`. */
+const TURN = { most: 6, least: 1 / 8, sightMs: 300_000, firstMs: 50 } as const;
 
 interface Attempt {
   /** What has been tried to find a degenerate bound. */
   stage: 'crown' | 'lp' | 'over';
-  search?: { readonly dpll: Dpll; readonly steps: ReturnType<Dpll['run']>; ms: number };
+  search?: {
+    readonly dpll: Dpll;
+    readonly steps: ReturnType<Dpll['run']>;
+    /** Whether a bound is degenerate in many neurons, and not, say, just in a final ReLU. */
+    readonly isCombinatorial: boolean;
+    ms: number;
+  };
 }
 
 /**
- * Gives `Dpll` turns between the device's rounds, for a disjunct whose bound splitting does not raise. Networks that
+ * Gives `Dpll` turns between the device's rounds, for a disjunct whose bound is degenerate or has stalled. Networks that
  * encode combinatorial problems are like that, and the device's scores are blind on them. Their bound is often
  * degenerate: nearer to 0 than most ReLUs' relaxations are loose, so that those must be near an end of their ranges.
  */
@@ -29,7 +40,8 @@ export class DpllTurns {
   private system?: Inequalities;
   private isPossible: boolean;
   private lastRise = { bound: -Infinity, bounded: 0 };
-  private lastTurn = { end: performance.now(), open: 0 };
+  private readonly start = performance.now();
+  private lastTurn = { end: this.start, open: 0 };
   private bounded = 0;
   private creditMs: number = TURN.firstMs;
 
@@ -55,27 +67,41 @@ export class DpllTurns {
     if (bound > (1 - STALLED.progress) * this.lastRise.bound) this.lastRise = { bound, bounded: this.bounded };
     const attempt = this.attempts.get(disjunct) ?? { stage: 'crown' };
     this.attempts.set(disjunct, attempt);
-    if (attempt.stage !== 'over' && (this.isForced || this.bounded >= STALLED[attempt.stage] * this.lastRise.bounded))
-      await this.examine(disjunct, attempt);
-    const { search } = attempt;
-    if (!search) return undefined;
 
-    // While the device's frontier shrinks, it is about to finish by itself.
     const start = performance.now();
-    const isInSight = search.ms <= TURN.sightMs * search.dpll.progress && open >= this.lastTurn.open;
-    this.creditMs += (isInSight ? TURN.inSight : TURN.otherwise) * (start - this.lastTurn.end);
+    this.creditMs += this.ratioFor(attempt, open) * (start - this.lastTurn.end);
+    if (this.isDue(disjunct, attempt, start - this.start)) await this.examine(disjunct, attempt);
+    const { search } = attempt;
     let plan: Plan | undefined;
     for (const known = points.length; attempt.search && points.length === known;) {
       if (performance.now() - start > this.creditMs) break;
       await this.scheduler.checkpoint();
-      const next = await search.steps.next();
+      const next = await attempt.search.steps.next();
       if (next.done) [plan, attempt.search] = [next.value, undefined];
       else points.push(...next.value);
     }
     this.lastTurn = { end: performance.now(), open };
     this.creditMs -= this.lastTurn.end - start;
-    search.ms += this.lastTurn.end - start;
+    if (search) search.ms += this.lastTurn.end - start;
+    else this.creditMs = Math.min(this.creditMs, TURN.firstMs);
     return plan;
+  }
+
+  /** The host's time over the device's. */
+  private ratioFor({ search }: Attempt, open: number): number {
+    if (!search) return TURN.least;
+    // While the device's frontier shrinks, it is about to finish by itself.
+    const isInSight = search.ms <= TURN.sightMs * search.dpll.progress && open >= this.lastTurn.open;
+    return isInSight || search.isCombinatorial ? TURN.most : TURN.least;
+  }
+
+  private isDue({ rows }: DisjunctRows, { stage }: Attempt, searchMs: number): boolean {
+    if (stage === 'over' || this.isForced) return stage !== 'over';
+    const isStalled = this.bounded >= STALLED[stage] * this.lastRise.bounded;
+    if (this.creditMs <= 0) return false;
+    if (stage === 'lp') return isStalled && searchMs >= WAIT.lpMs;
+    const costMs = WAIT.msPerConnection * this.root.network.weights * rows.length;
+    return searchMs >= (isStalled ? costMs : Math.max(WAIT.unstalled * costMs, WAIT.unstalledMs));
   }
 
   /** Starts a search if CROWN's bound on one of the constraints is degenerate, or else after a much longer stall. */
@@ -95,16 +121,19 @@ export class DpllTurns {
       lagrangians = solved ? [solved.lagrangian] : [];
     }
     const atRoot = new Propagator(root, []);
-    const degenerate = lagrangians.filter((lagrangian) => isDegenerate(lagrangian, atRoot));
+    const degenerate = lagrangians.filter((lagrangian) => narrowedBy(lagrangian, atRoot) > 0);
+    const isCombinatorial = degenerate.some((lagrangian) => narrowedBy(lagrangian, atRoot) >= MANY_NEURONS);
     attempt.stage = degenerate.length > 0 || attempt.stage === 'lp' || this.isForced ? 'over' : 'lp';
     if (attempt.stage !== 'over') return;
     const dpll = new Dpll(scheduler, system, rows, degenerate);
-    attempt.search = { dpll, steps: dpll.run(), ms: 0 };
+    const live = [...this.attempts.values()].filter(({ search }) => search);
+    if (live.length >= MOST_SEARCHES) live[0].search = undefined;
+    attempt.search = { dpll, steps: dpll.run(), isCombinatorial, ms: 0 };
   }
 }
 
-/** Whether most of a bound's terms vary by more than its distance from a proof, so that it narrows their neurons. */
-function isDegenerate(lagrangian: Inequality, atRoot: Propagator): boolean {
+/** How many of a bound's terms vary by more than its distance from a proof, or 0 unless most of them do. */
+function narrowedBy(lagrangian: Inequality, atRoot: Propagator): number {
   const { neurons, below, above, margin } = lagrangian;
   const spans = Array.from(neurons, (neuron, at) => {
     const [low, high] = atRoot.limits.subarray(2 * neuron);
@@ -112,5 +141,6 @@ function isDegenerate(lagrangian: Inequality, atRoot: Propagator): boolean {
     return Math.max(...ends) - Math.min(...ends);
   }).filter((span) => span > 16 * margin);
   const slack = atRoot.slackOf(lagrangian);
-  return 2 * spans.filter((span) => span > slack).length > spans.length;
+  const { length } = spans.filter((span) => span > slack);
+  return 2 * length > spans.length ? length : 0;
 }
