@@ -14,12 +14,14 @@ export function leavesOf({ tree, slopes, multipliers }: RefineStep, end: number,
   insist(Number.isInteger(length) && length <= basis, 'the slopes of a refinement are malformed');
   const leaves: Leaf[] = [];
   const waiting: number[][] = [[]];
-  let used = 0;
+  // A waiting subtree needs a multiplier for each split above it, so memory is within the step's size.
+  let [used, needed] = [0, 0];
   for (const neuron of tree) {
     const limits = waiting.pop();
     insist(limits !== undefined && neuron >= LEAF && neuron < end, 'the tree of a refinement is malformed');
-    insist(used + limits.length <= multipliers.length, 'a refinement has too few multipliers');
     if (neuron !== LEAF) {
+      needed += limits.length + 2;
+      insist(needed <= multipliers.length, 'a refinement has too few multipliers');
       waiting.push([...limits, 2 * neuron], [...limits, 2 * neuron + 1]);
       continue;
     }

@@ -12,6 +12,8 @@ import type { Open, Saved } from './tree/subdomain.js';
 
 /** Each side of each is a constraint, and so a dual variable of every lane. */
 const NEURONS_AT_ONCE = 64;
+/** The pool keeps every subdomain of those neurons, so fewer are taken where each has many splits. */
+const SPLITS_AT_ONCE = 4096;
 
 export interface Refining {
   readonly scheduler: Scheduler;
@@ -36,8 +38,9 @@ export async function refineRows(
   splits: number,
 ): Promise<void> {
   const { scheduler, bounded, shape, proof } = refining;
-  for (let first = 0; first < rows.length; first += NEURONS_AT_ONCE) {
-    const own = rows.slice(first, first + NEURONS_AT_ONCE);
+  const atOnce = Math.min(NEURONS_AT_ONCE, Math.ceil(SPLITS_AT_ONCE / splits));
+  for (let first = 0; first < rows.length; first += atOnce) {
+    const own = rows.slice(first, first + atOnce);
     const root = Root.load(scheduler, networkOfSides(bounded, layer, own), shape);
     const rounds = new Rounds(scheduler, root, withUnitWeights(refining.plan(root)));
     try {

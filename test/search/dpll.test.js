@@ -1,6 +1,8 @@
 import t from 'tap';
 import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
+import { readProblem } from '../../dist/src/formats/problem.js';
 import { Dpll } from '../../dist/src/search/dpll/dpll.js';
+import { verifyOn } from '../../dist/src/solver/verify-problem.js';
 import {
   decisionTree,
   ENCODINGS,
@@ -66,4 +68,19 @@ t.test('a restart drops no obligation', async (t) => {
   t.match(await reason([...steps.slice(0, at + 1), { kind: 'end' }]), /neither refuted nor split/);
   t.match(await reason(steps.toSpliced(-1, 0, steps[at])), /neither refuted nor split/);
   t.match(await reason(steps.with(at, { kind: 'restart', disjunct: 1 })), /disjunct 1 does not exist/);
+});
+
+t.test('a partner that took over subdomains follows its own plan', async (t) => {
+  const { network, property } = ENCODINGS['two outputs'](pigeonhole(7, 6));
+  const problem = await readProblem(network, property);
+  const verify = (options, partners) =>
+    verifyOn(cpu, problem, { attack: false, ...options }, undefined, undefined, { partners });
+  const giver = new AbortController();
+  let partition;
+  const give = (given) => {
+    partition = structuredClone(given);
+    giver.abort();
+  };
+  await t.rejects(verify({ signal: giver.signal }, { wanted: (open) => Number(open >= 2 && !partition), give }));
+  t.has(await verify({}, { partition, wanted: () => 0, give }), { verdict: 'unsat' });
 });

@@ -177,9 +177,9 @@ export class ProofTree {
     this.proof.write({ kind: 'clip', node, lower, upper, ...certificateOf(this.unitNeurons, NO_SPLITS, after.duals) });
   }
 
-  /** The halves of a box share its disjuncts, and an earlier half may have left nodes open. */
+  /** The halves of a box share its disjuncts, and an earlier half may have left nodes open. A partner enters no task. */
   private openInTask(): Subdomain[] {
-    return this.open.values().filter(({ node }) => node > this.current!.earlierNodes);
+    return this.open.values().filter(({ node }) => node > (this.current?.earlierNodes ?? 0));
   }
 
   private opened(subdomain: Subdomain): Subdomain {
