@@ -28,7 +28,11 @@ export const onDevice = (parent: Command, name: string, description: string): Co
 
 export const withMethod = (target: Command, methods: readonly string[]): Command =>
   target
-    .addOption(new Option('--method <name>', 'how bounds are found (default: crown)').choices(methods))
+    .addOption(
+      new Option('--method <name>', 'how bounds are found (default: crown, or zonotope on a large network)').choices(
+        methods,
+      ),
+    )
     .addOption(
       new Option('--slopes <lines>', 'the lines that stand in for activations (default: adaptive)').choices(SLOPES),
     )
