@@ -12,7 +12,7 @@ const MANY_NEURONS = 12;
 /** Each holds a copy of the network. */
 const MOST_SEARCHES = 8;
 /** A search takes several times what it costs to examine its bound, before that is done. */
-const WAIT = { msPerConnection: 1 / 200, unstalled: 8, unstalledMs: 100, lpMs: 1500 } as const;
+const WAIT = { msPerConnection: 1 / 200, unstalled: 8, unstalledMs: 250, lpMs: 1500 } as const;
 /** The lowest bound has stalled if it has not risen by this part while the subdomains have grown by these factors. */
 const STALLED = { progress: 0.01, crown: 4, lp: 64 } as const;
 /** The host gets `most` times the device's time if its progress points to an end within `sightMs`. */
@@ -101,7 +101,8 @@ export class DpllTurns {
     if (this.creditMs <= 0) return false;
     if (stage === 'lp') return isStalled && searchMs >= WAIT.lpMs;
     const costMs = WAIT.msPerConnection * this.root.network.weights * rows.length;
-    return searchMs >= (isStalled ? costMs : Math.max(WAIT.unstalled * costMs, WAIT.unstalledMs));
+    if (isStalled) return searchMs >= costMs;
+    return this.root.network.inputs >= MANY_NEURONS && searchMs >= Math.max(WAIT.unstalled * costMs, WAIT.unstalledMs);
   }
 
   /** Starts a search if CROWN's bound on one of the constraints is degenerate, or else after a much longer stall. */
