@@ -8,7 +8,7 @@ import { withoutHugeOffsets } from '../model/lowering/huge-offsets.js';
 import { withMaxima } from '../model/lowering/lower.js';
 import type { Problem } from '../model/problem.js';
 import type { DisjunctRows, Task } from '../model/task.js';
-import { shortfallOf } from './bounding/shortfall.js';
+import { shortfallOf } from './shortfall.js';
 
 /** Exact splits are given up only for a relaxation that leaves less than this part of the distance from a proof. */
 const LEFT_BY_MAXIMA = 1 / 2;

@@ -6,7 +6,7 @@ import { gainsBySubstitution, type Root } from '../bounds/root.js';
 import { straddlesZero } from '../bounds/specialise.js';
 import { OutOfRange } from '../device/layout/rounding.js';
 import type { DisjunctRows } from '../model/task.js';
-import { shortfallOf, type Shortfall } from './bounding/shortfall.js';
+import { shortfallOf, type Shortfall } from './shortfall.js';
 import { ROOT_ASCENT } from './strategy.js';
 
 /** Work is in multiply-adds. Passing a neuron takes as long as this many. */

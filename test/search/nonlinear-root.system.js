@@ -4,7 +4,7 @@ import { Scheduler } from '../../dist/runtime/scheduler.js';
 import { Root } from '../../dist/src/bounds/root.js';
 import { unbounded } from '../../dist/src/bounds/specialise.js';
 import { CAP } from '../../dist/src/device/layout/buffers.js';
-import { shortfallOf } from '../../dist/src/search/bounding/shortfall.js';
+import { shortfallOf } from '../../dist/src/search/shortfall.js';
 import { unrefutedDisjuncts } from '../../dist/src/search/initial-bounds.js';
 import { firstBounds, narrowInSteps } from '../../dist/src/search/nonlinear-root.js';
 import { layered } from '../support/layered-networks.js';

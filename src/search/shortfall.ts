@@ -1,13 +1,13 @@
-import type { Scheduler } from '../../../runtime/scheduler.js';
-import type { Root } from '../../bounds/root.js';
-import { groupsFor, LANES, laneStart, ROW_BYTES } from '../../device/layout/buffers.js';
-import type { DisjunctRows } from '../../model/task.js';
-import { recordNonlinearScores } from '../branching/nonlinear-scores.js';
-import { noBranching } from '../branching/unit-branching.js';
-import { initialBoundsPlan } from '../strategy.js';
-import { wholeBox } from '../tree/subdomain.js';
-import type { BranchingRule } from './branching-rule.js';
-import { Rounds } from './rounds.js';
+import type { Scheduler } from '../../runtime/scheduler.js';
+import type { Root } from '../bounds/root.js';
+import { groupsFor, LANES, laneStart, ROW_BYTES } from '../device/layout/buffers.js';
+import type { DisjunctRows } from '../model/task.js';
+import { recordNonlinearScores } from './branching/nonlinear-scores.js';
+import { noBranching } from './branching/unit-branching.js';
+import { initialBoundsPlan } from './strategy.js';
+import { wholeBox } from './tree/subdomain.js';
+import type { BranchingRule } from './bounding/branching-rule.js';
+import { Rounds } from './bounding/rounds.js';
 
 /** How far the root's bounds are from refuting some disjuncts, and why. */
 export interface Shortfall {
