@@ -253,6 +253,6 @@ t.test('the shipped network has a property that needs branching, and one with a 
 });
 
 t.test('the shipped networks are verified on most of the first MNIST test images', needsShared, async (t) => {
-  for (const name of ['mnist-relu.onnx', 'mnist-ramp.onnx'])
+  for (const name of ['mnist-certified.onnx', 'mnist-relu.onnx', 'mnist-ramp.onnx'])
     t.ok((await certified(shipped(name), sharedPath('data/mnist'), { limit: 200 })) >= 170, name);
 });
