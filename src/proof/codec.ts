@@ -53,10 +53,10 @@ const LAYOUTS: readonly (readonly [ProofStep['kind'], Fields])[] = [
   ['zonotope', { layer: 'index', floor: 'index', boxesRelus: 'index', neurons: Int32Array }],
   ['freeze', { neurons: Int32Array, slopes: Float32Array }],
   ['refine', { limit: 'index', value: 'real', tree: Int32Array, slopes: Uint8Array, multipliers: Float64Array }],
+  ['restart', { disjunct: 'index' }],
 ];
 
-const BY_TAG = new Map([...LAYOUTS.entries(), [20, ['restart', { disjunct: 'index' }]]]);
-const TAGS = new Map([...BY_TAG].map(([tag, [kind]]) => [kind, tag]));
+const TAGS = new Map(LAYOUTS.map(([kind], tag) => [kind, tag]));
 
 export function encodeHeader(fingerprint: Uint8Array, version = PROOF_VERSION): Buffer {
   return Buffer.concat([Buffer.from(PROOF_MAGIC), word(version), fingerprint]);
@@ -72,7 +72,7 @@ function word(value: number): Buffer {
 export function encodeStep(step: ProofStep): Buffer {
   const tag = TAGS.get(step.kind)!;
   const parts: Uint8Array[] = [word(0), Uint8Array.of(tag)];
-  for (const [name, kind] of Object.entries(BY_TAG.get(tag)![1])) {
+  for (const [name, kind] of Object.entries(LAYOUTS[tag][1])) {
     const value = (step as unknown as Record<string, number | InstanceType<ArrayKind>>)[name];
     if (typeof value !== 'number')
       parts.push(word(value.length), new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
@@ -84,7 +84,7 @@ export function encodeStep(step: ProofStep): Buffer {
 }
 
 const NO_BYTES = new ArrayBuffer(0);
-const FIELD_LISTS = new Map([...BY_TAG].map(([tag, [, fields]]) => [tag, Object.entries(fields)]));
+const FIELD_LISTS = LAYOUTS.map(([, fields]) => Object.entries(fields));
 
 /** Decodes a step from its tag on. */
 export function decodeStep(bytes: Uint8Array): ProofStep {
@@ -95,9 +95,9 @@ export function decodeStep(bytes: Uint8Array): ProofStep {
     return (at += length) - length;
   };
   const tag = bytes[0];
-  insist(BY_TAG.has(tag), 'a step is of an unknown kind');
-  const step: Record<string, unknown> = { kind: BY_TAG.get(tag)![0] };
-  for (const [name, kind] of FIELD_LISTS.get(tag)!) {
+  insist(tag < LAYOUTS.length, 'a step is of an unknown kind');
+  const step: Record<string, unknown> = { kind: LAYOUTS[tag][0] };
+  for (const [name, kind] of FIELD_LISTS[tag]) {
     if (kind === 'index') step[name] = view.getUint32(take(4), true);
     else if (kind === 'real') step[name] = view.getFloat64(take(8), true);
     else {

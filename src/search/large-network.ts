@@ -4,10 +4,11 @@ import { byCost } from '../bounds/patches/relaxation-costs.js';
 import { fitsTiles, isLarge, LARGE_WORK } from '../bounds/patches/large.js';
 import type { Root } from '../bounds/root.js';
 import { countUnstable, isFixed, liveConnections, straddlesZero, type BoundedNetwork } from '../bounds/specialise.js';
+import { groupsFor } from '../device/layout/buffers.js';
 import { indexRange } from '../model/graph/linear-map.js';
 import type { LayeredNetwork } from '../model/lowering/layers.js';
 import type { DisjunctRows } from '../model/task.js';
-import { dualsOf } from '../proof/certificate.js';
+import { dualsOf, type Certificate } from '../proof/certificate.js';
 import { F64Bounds, slopeOf } from '../proof/f64-bounds.js';
 import { Rounds } from './bounding/rounds.js';
 import { initialBoundsPlan } from './strategy.js';
@@ -106,24 +107,48 @@ export function affordableUnits({ network: { inputs } }: BoundedNetwork): number
 }
 
 /**
- * By neuron of the whole network: the slopes that α-CROWN finds for a disjunct, for all of `unstable` but the `kept`
+ * For each disjunct, by neuron of the whole network: the slopes that α-CROWN finds, for all unstable ReLUs but the `kept`
  * whose relaxations cost its bound most. `root` is the condensed network, of which stable ReLUs may have been dropped.
  */
 export async function slopesToFreeze(
   scheduler: Scheduler,
   root: Root,
-  { zonotope }: LargeRoot,
-  disjunct: DisjunctRows,
+  large: LargeRoot,
+  disjuncts: readonly DisjunctRows[],
   kept: number,
-): Promise<Map<number, number>> {
+): Promise<Map<number, number>[]> {
+  const usefulGroups = groupsFor(disjuncts.length);
+  const rounds = new Rounds(scheduler, root, initialBoundsPlan(root, disjuncts), { usefulGroups });
+  const f64 = new F64Bounds(root.bounded.network);
+  const slopes: Map<number, number>[] = [];
+  try {
+    while (slopes.length < disjuncts.length) {
+      const batch = disjuncts.slice(slopes.length, slopes.length + rounds.room);
+      const outcomes = await rounds.run(batch.map(wholeBox), { keeps: true });
+      const certificates = outcomes.map(({ results, lane }) => results.evidence(lane).certificate());
+      for (const [at, disjunct] of batch.entries()) {
+        await scheduler.checkpoint();
+        slopes.push(slopesOf(root, large, f64, disjunct, certificates[at], kept));
+      }
+    }
+  } finally {
+    rounds.dispose();
+  }
+  return slopes;
+}
+
+function slopesOf(
+  root: Root,
+  { zonotope }: LargeRoot,
+  f64: F64Bounds,
+  disjunct: DisjunctRows,
+  certificate: Certificate,
+  kept: number,
+): Map<number, number> {
   const { network, origin } = root.bounded;
-  const rounds = new Rounds(scheduler, root, initialBoundsPlan(root, [disjunct]), { usefulGroups: 1 });
-  const [{ results }] = await rounds.run([wholeBox(disjunct)], { keeps: true }).finally(() => rounds.dispose());
-  const certificate = results.evidence(0).certificate();
   const units = network.unitNeurons();
   const [lower, upper] = [root.bounded.lower, root.bounded.upper].map((side) => Float64Array.from(side));
   const duals = dualsOf(network.neurons, units, certificate);
-  const f64 = new F64Bounds(network);
   const neurons = disjunct.rows.map((row) => network.starts[network.last] + row);
   f64.linearBound({ neurons, coefficients: certificate.weights }, { lower, upper }, duals);
 

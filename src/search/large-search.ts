@@ -86,8 +86,7 @@ export class LargeSearch {
     branchOn: (frozen: BoundedNetwork, disjunct: DisjunctRows) => Promise<void>,
   ): Promise<void> {
     large.learn(exact.bounded);
-    const slopes: Map<number, number>[] = [];
-    for (const disjunct of disjuncts) slopes.push(await slopesToFreeze(this.scheduler, exact, large, disjunct, kept));
+    const slopes = await slopesToFreeze(this.scheduler, exact, large, disjuncts, kept);
     for (const [at, disjunct] of disjuncts.entries())
       await branchOn(await large.condensed(disjunct.rows, slopes[at]), disjunct);
   }
