@@ -4,6 +4,7 @@ import type { DeviceNetwork } from '../../bounds/device-network.js';
 import { Lanes } from '../../bounds/lanes.js';
 import { LANES } from '../../device/layout/buffers.js';
 import { BackwardPass } from '../../bounds/backward-pass.js';
+import { recordSecondLayer } from '../../bounds/second-layer.js';
 import { IntermediateBounds } from '../../bounds/intermediate-bounds.js';
 
 /** What one group's back-substitutions of hidden neurons may take; it sets how many run at once. */
@@ -57,6 +58,8 @@ export function recordTightening(
     const [enclose, activate] = [layer > 0 ? intermediate.enclose(layer) : [], intermediate.activate(layer)];
     if (!targets || !markIdle || layer < firstLayer || units === 0 || nonlinearity?.name === 'product')
       return () => [enclose, activate];
+    const direct = recordSecondLayer(lanes, layer, tracking);
+    if (direct) return () => [enclose, [direct], activate];
     const tighten = [
       markIdle,
       ...new BackwardPass(targets, { objective: layer }).bound(),
