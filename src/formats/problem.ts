@@ -2,6 +2,7 @@ import { sha256 } from '../base/hash.js';
 import { withDerivedOutputs } from '../model/derived-outputs.js';
 import type { Graph } from '../model/graph/graph.js';
 import { foldRelus } from '../model/lowering/fold-relus.js';
+import { keepingMaxima } from '../model/lowering/lower.js';
 import { mergeTolerances } from '../model/lowering/merge-tolerances.js';
 import type { Problem } from '../model/problem.js';
 import { hullOfBoxes, type Property } from '../model/property/property.js';
@@ -45,7 +46,10 @@ export async function readProblem(
     return {
       graph,
       property,
-      network: foldRelus(network, () => hullOfBoxes(property.regions.map(({ outer }) => outer))),
+      network: keepingMaxima(
+        network,
+        foldRelus(network, () => hullOfBoxes(property.regions.map(({ outer }) => outer))),
+      ),
     };
   };
 

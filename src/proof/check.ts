@@ -1,5 +1,6 @@
 import { withoutHugeOffsets } from '../model/lowering/huge-offsets.js';
 import { isComparison, LARGEST_INPUT, type LayeredNetwork } from '../model/lowering/layers.js';
+import { withMaxima } from '../model/lowering/lower.js';
 import type { Box, Disjunct, Constraint, Property } from '../model/property/property.js';
 import type { Certificate } from './certificate.js';
 import { insist } from './codec.js';
@@ -36,6 +37,8 @@ interface Current {
   readonly part: Part;
   readonly region: Region;
   readonly neuronOf: ReadonlyMap<Constraint, number>;
+  /** What `enterRegion` was given. */
+  readonly entry: readonly [fields: RegionFields, number: number, comparisonsOnly: boolean];
 }
 
 const REFINEMENTS_AT_ONCE = 64;
@@ -90,6 +93,10 @@ export class ProofChecker {
     if (step.kind === 'basis') {
       insist(this.areNeurons(step.neurons), 'its basis is not a list of neurons');
       region.setBasis(step.neurons);
+    } else if (step.kind === 'maxima') {
+      const other = withMaxima(this.network);
+      insist(other !== undefined, 'the network has no maxima');
+      this.enterRegion(...this.current.entry, other);
     } else if (step.kind === 'halve') {
       this.halves.push(...halvesOf(part, step));
     } else if (step.kind === 'zonotope') {
@@ -227,7 +234,8 @@ export class ProofChecker {
   }
 
   /** With comparisons only, a final softmax can be left out, as it was in the search. */
-  private enterRegion({ region: index, lower, upper }: RegionFields, number: number, comparisonsOnly: boolean): void {
+  private enterRegion(fields: RegionFields, number: number, comparisonsOnly: boolean, lowered = this.network): void {
+    const { region: index, lower, upper } = fields;
     this.insistAllClosed();
     insist(index < this.property.regions.length, `the property has no box ${index}`);
     const part = number === WHOLE_BOX ? this.wholes[index] : this.halves.at(number - 1);
@@ -246,10 +254,11 @@ export class ProofChecker {
 
     const all = [...new Set(this.property.regions[index].disjuncts.flat())];
     const constraints = comparisonsOnly ? all.filter(isComparison) : all;
-    const network = withoutHugeOffsets(this.network.withConstraints(constraints));
+    const network = withoutHugeOffsets(lowered.withConstraints(constraints));
     const basis = this.current?.region.context.basis ?? new Int32Array(0);
     this.current = {
       part,
+      entry: [fields, number, comparisonsOnly],
       region: new Region(network, { lower, upper }, basis, this.pool, this.obligations),
       neuronOf: new Map(constraints.map((each, row) => [each, network.starts[network.last] + row])),
     };

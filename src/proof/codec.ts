@@ -54,6 +54,7 @@ const LAYOUTS: readonly (readonly [ProofStep['kind'], Fields])[] = [
   ['freeze', { neurons: Int32Array, slopes: Float32Array }],
   ['refine', { limit: 'index', value: 'real', tree: Int32Array, slopes: Uint8Array, multipliers: Float64Array }],
   ['restart', { disjunct: 'index' }],
+  ['maxima', {}],
 ];
 
 const TAGS = new Map(LAYOUTS.map(([kind], tag) => [kind, tag]));

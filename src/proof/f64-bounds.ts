@@ -1,6 +1,6 @@
-import { isProduct, WEIGHT_RELATIVE_ERROR, type LayeredNetwork } from '../model/lowering/layers.js';
+import { isMax, isProduct, WEIGHT_RELATIVE_ERROR, type LayeredNetwork } from '../model/lowering/layers.js';
 import { Blocks, UNDERFLOW, type Combination, type Intervals } from './blocks.js';
-import { Relaxations, tangentPoint } from './relaxations.js';
+import { leastOfMax, maxPlanes, Relaxations, tangentPoint } from './relaxations.js';
 
 /** Bounds on every neuron's pre-activation; those of the inputs are the box. */
 export interface NeuronBounds {
@@ -144,6 +144,7 @@ export class F64Bounds {
     for (let layer = top - 1; layer > 0; layer--) {
       if (!network.layers[layer].nonlinearity) this.relaxRelus(layer, neuronBounds, duals);
       else if (isProduct(network.layers[layer])) this.relaxProducts(layer, neuronBounds, duals);
+      else if (isMax(network.layers[layer])) this.relaxMaxima(layer, neuronBounds, duals);
       else this.relaxNonlinearities(layer, neuronBounds, duals);
       this.substitute(layer, neuronBounds);
     }
@@ -238,6 +239,25 @@ export class F64Bounds {
       sums[LEAST] += Math.min(rest(a, c), rest(a, d), rest(b, c), rest(b, d));
       sums[SIZE] += Math.abs(lambda) * xSize * ySize + Math.abs(onX) * xSize + Math.abs(onY) * ySize;
       sums[FACTORS] += xSize + ySize + xSize * ySize + Math.abs(lambda);
+      this.choose(row, onX);
+      this.choose(units + row, onY);
+    }
+  }
+
+  private relaxMaxima(layer: number, neuronBounds: NeuronBounds, duals: Duals): void {
+    const { network, lambdas, sums } = this;
+    const { units } = network.layers[layer];
+    const sizeOf = (at: number): number => Math.max(Math.abs(neuronBounds.lower[at]), Math.abs(neuronBounds.upper[at]));
+    for (let row = 0, neuron = network.starts[layer]; row < units; row++, neuron++) {
+      const [lambda, other] = [lambdas[neuron], neuron + units];
+      if (lambda === 0) continue;
+      const { first, second, alpha } = maxPlanes(neuronBounds, neuron, other, lambda, alphaOf(duals, neuron));
+      const onX = lambda * (first.x + alpha * (second.x - first.x));
+      const onY = lambda * (first.y + alpha * (second.y - first.y));
+      const [xSize, ySize] = [sizeOf(neuron), sizeOf(other)];
+      sums[LEAST] += leastOfMax(neuronBounds, neuron, other, lambda, onX, onY);
+      sums[SIZE] += Math.abs(lambda) * Math.max(xSize, ySize) + Math.abs(onX) * xSize + Math.abs(onY) * ySize;
+      sums[FACTORS] += xSize + ySize + Math.abs(lambda);
       this.choose(row, onX);
       this.choose(units + row, onY);
     }

@@ -12,6 +12,7 @@ export type ProofStep =
   | TightenStep
   | { readonly kind: 'start'; readonly disjunct: number }
   | { readonly kind: 'restart'; readonly disjunct: number }
+  | { readonly kind: 'maxima' }
   | { readonly kind: 'split'; readonly node: number; readonly neuron: number; readonly value: number }
   | RefuteStep
   | ClipStep

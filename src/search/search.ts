@@ -11,6 +11,7 @@ import { BranchAndBound } from './branch-and-bound.js';
 import { RecurringAttack } from './recurring-attack.js';
 import { Counterexamples, Found } from './counterexamples.js';
 import { GpuMove, type LaterGpu } from './gpu-move.js';
+import { tighterWithMaxima } from './maxima.js';
 import { firstBounds, narrowInSteps } from './nonlinear-root.js';
 import type { ProofTree } from './tree/proof-tree.js';
 import { unrefutedDisjuncts } from './initial-bounds.js';
@@ -70,6 +71,8 @@ interface Place {
   readonly task: Task;
   readonly index?: number;
   readonly isOneOfMany: boolean;
+  /** Whether max-pools are layers of `max` by now. */
+  readonly hasMaxima?: boolean;
 }
 
 interface Work extends Pick<PartitionContext, 'disjuncts' | 'branching'> {
@@ -222,6 +225,12 @@ export class Search {
       if (disjuncts.length === 0) return;
     } else
       await root.tighten(ascends ? { ...ROOT_ASCENT, hulls: usesHulls(settings) } : isPartial ? 'crown' : 'interval');
+    const mayChange = ascends && !large && !place.hasMaxima && !settings.branching && !settings.bounding;
+    const maxima = mayChange && (await tighterWithMaxima(this.scheduler, this.problem, task, root, disjuncts));
+    if (maxima) {
+      tree.proof?.write({ kind: 'maxima' });
+      return this.solveOn(maxima, disjuncts, { task, isOneOfMany, hasMaxima: true });
+    }
     if (countUnstable(root.bounded) < WORTH_SPECIALISING * root.bounded.network.units) {
       disjuncts = await this.unrefuted(task, root, disjuncts);
       if (disjuncts.length === 0) return;

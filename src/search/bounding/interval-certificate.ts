@@ -1,4 +1,4 @@
-import { isProduct, type LayeredNetwork } from '../../model/lowering/layers.js';
+import { isBinary, type LayeredNetwork } from '../../model/lowering/layers.js';
 import { encodeSlope, type Certificate } from '../../proof/certificate.js';
 import { slopeOf, type NeuronBounds } from '../../proof/f64-bounds.js';
 import { Relaxations } from '../../proof/relaxations.js';
@@ -30,7 +30,7 @@ export function intervalCertificate(
     for (let row = 0, neuron = starts[layer]; row < size; row++, neuron++) {
       const [lambda, low, high] = [lambdas[neuron], lower[neuron], upper[neuron]];
       if (lambda === 0) continue;
-      if (isProduct(layers[layer])) return undefined;
+      if (isBinary(layers[layer])) return undefined;
       if (row >= units) {
         for (let entry = reader.read(row) - 1; entry >= 0; entry--)
           lambdas[reader.columns[entry]] += lambda * reader.weights[entry];

@@ -6,6 +6,7 @@ import { LANES } from '../../device/layout/buffers.js';
 import { BackwardPass } from '../../bounds/backward-pass.js';
 import { recordSecondLayer } from '../../bounds/second-layer.js';
 import { IntermediateBounds } from '../../bounds/intermediate-bounds.js';
+import { isBinary } from '../../model/lowering/layers.js';
 
 /** What one group's back-substitutions of hidden neurons may take; it sets how many run at once. */
 const TARGET_BYTES_PER_GROUP = 2 ** 22;
@@ -19,7 +20,7 @@ const MAX_NONLINEAR_SLOTS_ON_CPU = 64;
 
 function slotsFor(weights: DeviceNetwork): number {
   const widest = weights.network.layers.reduce(
-    (most, { units, nonlinearity }) => (nonlinearity?.name === 'product' ? most : Math.max(most, units)),
+    (most, layer) => (isBinary(layer) ? most : Math.max(most, layer.units)),
     1,
   );
   const narrow = weights.network.hasNonlinearities && weights.device.info.executor === 'cpu';
@@ -56,7 +57,7 @@ export function recordTightening(
   const cursors = lanes.rows(1);
   const byLayer = network.layers.map(({ units, nonlinearity }, layer): ((unstable: number) => Dispatch[][]) => {
     const [enclose, activate] = [layer > 0 ? intermediate.enclose(layer) : [], intermediate.activate(layer)];
-    if (!targets || !markIdle || layer < firstLayer || units === 0 || nonlinearity?.name === 'product')
+    if (!targets || !markIdle || layer < firstLayer || units === 0 || isBinary(network.layers[layer]))
       return () => [enclose, activate];
     const direct = recordSecondLayer(lanes, layer, tracking);
     if (direct) return () => [enclose, [direct], activate];

@@ -1,6 +1,6 @@
 import type { BoundedNetwork } from '../../bounds/specialise.js';
 import { roundOutward } from '../../device/layout/rounding.js';
-import { isComparison, isProduct, type LayeredNetwork } from '../../model/lowering/layers.js';
+import { isComparison, isBinary, type LayeredNetwork } from '../../model/lowering/layers.js';
 import type { Box } from '../../model/property/property.js';
 import { halves, type DisjunctRows, type Task } from '../../model/task.js';
 import type { Certificate } from '../../proof/certificate.js';
@@ -148,7 +148,7 @@ export class ProofTree {
     const network = this.network!;
     const neurons = this.unitNeurons.filter((neuron) => {
       const layer = network.layers[network.layerOf(neuron)];
-      if (layer.nonlinearity) return !isProduct(layer);
+      if (layer.nonlinearity) return !isBinary(layer);
       return !inherited || (inherited[2 * neuron] < 0 && inherited[2 * neuron + 1] > 0);
     });
     this.proof.write({
