@@ -20,7 +20,7 @@ export const MOST_CONDENSED_WEIGHTS = 2 ** 24;
 /** Beyond so many, frozen ReLUs get no inputs of their own. */
 const MOST_DISTANCES = 2 ** 13;
 /** Between the inputs and the kept ReLUs. Each subdomain costs a few dozen passes through them. */
-const SEARCHED_WEIGHTS = 2 ** 19;
+const SEARCHED_WEIGHTS = 3 * 2 ** 18;
 const MOST_ASCENT_WORK = 5e9;
 const LEAST_KEPT = 64;
 const QUICKLY_TILED_WEIGHTS = 2 ** 24;
@@ -101,9 +101,9 @@ export function isWorthAscending({ bounded, weights }: Root): boolean {
   return countUnstable(bounded) * weights.work <= MOST_ASCENT_WORK;
 }
 
-/** How many ReLUs a search on a condensed network can afford to keep. */
-export function affordableUnits({ network: { inputs } }: BoundedNetwork): number {
-  return Math.max(LEAST_KEPT, unitsWithin(SEARCHED_WEIGHTS, inputs));
+/** How many ReLUs a search on a condensed network can afford to keep. Each of the others becomes an input. */
+export function affordableUnits({ network: { inputs, units } }: BoundedNetwork): number {
+  return Math.max(LEAST_KEPT, unitsWithin(SEARCHED_WEIGHTS, inputs + units));
 }
 
 /**
