@@ -1,4 +1,3 @@
-import type { Device } from '../../runtime/device.js';
 import type { Scheduler } from '../../runtime/scheduler.js';
 import { foldConstants } from '../bounds/fold-constants.js';
 import { OutOfDomain } from '../bounds/function-domains.js';
@@ -6,20 +5,18 @@ import type { Root } from '../bounds/root.js';
 import { OutOfRange } from '../device/layout/rounding.js';
 import { countUnstable, type BoundedNetwork } from '../bounds/specialise.js';
 import type { Problem } from '../model/problem.js';
-import { Statistics } from './bounding/statistics.js';
-import { BranchAndBound } from './branch-and-bound.js';
-import { RecurringAttack } from './recurring-attack.js';
 import { Counterexamples, Found } from './counterexamples.js';
-import { GpuMove, type LaterGpu } from './gpu-move.js';
+import { GpuMove } from './gpu-move.js';
 import { tighterWithMaxima } from './maxima.js';
 import { firstBounds, narrowInSteps } from './nonlinear-root.js';
 import type { ProofTree } from './tree/proof-tree.js';
 import { unrefutedDisjuncts } from './initial-bounds.js';
-import { networkOf, subdomainOf, type Partners, type PartitionContext, type Partition } from './partition.js';
+import { networkOf, subdomainOf, type Partition } from './partition.js';
 import { affordableUnits, isQuicklyTiled, isWorthAscending, zonotopeTop } from './large-network.js';
 import { LargeSearch } from './large-search.js';
-import type { Refining } from './refine-layer.js';
 import { Refinement } from './refinement.js';
+import { SearchLoop } from './search-loop.js';
+import type { SearchHooks, SearchSettings } from './settings.js';
 import type { LargeRoot } from './tree/large-root.js';
 import { RootStages, wholeNetwork } from './tree/root-stages.js';
 import {
@@ -28,43 +25,11 @@ import {
   fittedTo,
   mayPostponeAttack,
   refinesBounds,
-  refiningPlan,
   ROOT_ASCENT,
-  searchPlan,
   usesHulls,
-  type SearchStrategy,
 } from './strategy.js';
-import type { Branching } from './strategy-options.js';
-import type { Waiting } from './open-subdomains.js';
 import { rowsOf, tasksOf, type DisjunctRows, type Task } from '../model/task.js';
 import type { Witness } from '../attack/witness.js';
-
-export interface SearchSettings extends SearchStrategy {
-  readonly attack: boolean;
-  readonly queueBytes: number;
-  readonly seed: number;
-  /** Called after every round, with the open subdomains' number and a way to get their lowest bound. */
-  readonly onRound?: (open: number, lowestBound: () => number) => void;
-  /** Called as each layer of a large network has been bounded. */
-  readonly onLayer?: (layer: number, layers: number) => void;
-}
-
-/** For the library's own callers, and never taken from a user's options. */
-export interface SearchHooks {
-  readonly partners?: Partners;
-  readonly laterGpu?: LaterGpu;
-  /** For tests: the work from which a network counts as large, and how many of its ReLUs a search then keeps. */
-  readonly largeWork?: number;
-  readonly keptUnits?: number;
-  /** For tests: the most weights of the network that is searched after a zonotope. */
-  readonly condensedWeights?: number;
-  /** For tests: whether the host's DPLL search gets turns even where the bound has not stalled. */
-  readonly alwaysDpll?: boolean;
-  /** For tests: refine every layer, whether or not that pays. */
-  readonly refinesAtOnce?: boolean;
-  /** Like `onRound`, for one who wants every round. */
-  readonly trace?: (open: number, lowestBound: number, bounded: number) => void;
-}
 
 /** A task's place among the property's. Other searches can take over subdomains only of one that has an index. */
 interface Place {
@@ -73,14 +38,6 @@ interface Place {
   readonly isOneOfMany: boolean;
   /** Whether max-pools are layers of `max` by now. */
   readonly hasMaxima?: boolean;
-}
-
-interface Work extends Pick<PartitionContext, 'disjuncts' | 'branching'> {
-  readonly context?: Pick<PartitionContext, 'task' | 'pruningSteps'>;
-  readonly isFrozen?: boolean;
-  readonly refinement?: Refinement;
-  /** Whether the focused attack has been postponed. */
-  readonly owesAttack?: boolean;
 }
 
 export type Conclusion =
@@ -99,10 +56,7 @@ const WORTH_SPECIALISING = 0.85;
 
 /** The whole procedure for a property: attack, bound the root, then branch and bound, one task after another. */
 export class Search {
-  /** The rule that was used, once there has been any branching, and the time spent on it. */
-  branching?: Branching;
-  branchingMs = 0;
-  readonly statistics = new Statistics();
+  readonly loop: SearchLoop;
   private readonly counterexamples: Counterexamples;
   private readonly large: LargeSearch;
   private readonly gpu: GpuMove;
@@ -117,6 +71,7 @@ export class Search {
   ) {
     this.counterexamples = new Counterexamples(scheduler, problem, settings);
     this.gpu = new GpuMove(scheduler, hooks.laterGpu);
+    this.loop = new SearchLoop(scheduler, problem, tree, this.counterexamples, this.gpu, settings, hooks);
     this.large = new LargeSearch(scheduler, problem, tree, this.counterexamples, settings, hooks.condensedWeights);
   }
 
@@ -242,43 +197,24 @@ export class Search {
     const { units, hasNonlinearities } = root.bounded.network;
     if (large && branching !== 'input' && !hasNonlinearities && units > 1.5 * kept)
       return this.large.branchFrozen(root, large, disjuncts, kept, async (frozen, disjunct) => {
-        const own = this.load(frozen).root;
-        await own.tighten('interval');
-        await this.branch(task, own, { disjuncts: [disjunct], branching, isFrozen: true }, [tree.start(disjunct)]);
+        const own = this.load(frozen);
+        await own.root.tighten('interval');
+        await this.loop.run(task, own, { disjuncts: [disjunct], branching, isFrozen: true }, [tree.start(disjunct)]);
       });
     const context = index === undefined ? undefined : { task: index, pruningSteps: stages.steps };
     const refines =
       !large && branching !== 'input' && !hasNonlinearities && (this.hooks.refinesAtOnce ?? refinesBounds(settings));
     const refinement = refines ? new Refinement(this.hooks.refinesAtOnce) : undefined;
-    let boxes = disjuncts.map((disjunct) => tree.start(disjunct));
-    let work: Work = { disjuncts, branching, context, owesAttack, refinement };
-    while ((await this.branch(task, stages.root, work, boxes)) === 'to refine') {
-      await this.refine(stages, refinement!);
-      work = { ...work, disjuncts: tree.openDisjuncts(), owesAttack: false };
-      boxes = work.disjuncts.map((disjunct) => tree.restart(disjunct));
-    }
-  }
-
-  /** Refines a layer, and bounds the later ones anew. */
-  private async refine(stages: RootStages, refinement: Refinement): Promise<void> {
-    await refinement.refine(this.refining(stages.root));
-    const root = stages.prune();
-    const { neurons, starts } = root.bounded.network;
-    await root.tighten({ ...ROOT_ASCENT, hulls: true }, new Uint8Array(neurons).fill(1, starts[refinement.layer + 1]));
-    await stages.prune().tighten('interval');
-  }
-
-  private refining({ bounded }: Root): Refining {
-    const { scheduler, problem, tree } = this;
-    return { scheduler, bounded, shape: problem.graph.inputShape, plan: refiningPlan, proof: tree.proof };
+    const boxes = disjuncts.map((disjunct) => tree.start(disjunct));
+    await this.loop.run(task, stages, { disjuncts, branching, context, owesAttack, refinement }, boxes);
   }
 
   private async takeOver(task: Task, partition: Partition): Promise<void> {
-    const { root } = this.load(networkOf(partition, this.boxOf(task)));
-    await root.tighten('interval');
-    await this.branch(
+    const stages = this.load(networkOf(partition, this.boxOf(task)));
+    await stages.root.tighten('interval');
+    await this.loop.run(
       task,
-      root,
+      stages,
       { ...partition, context: partition },
       partition.subdomains.map((subdomain) => this.tree.adopt(subdomainOf(subdomain))),
     );
@@ -298,78 +234,6 @@ export class Search {
   private unrefuted(task: Task, root: Root, disjuncts: readonly DisjunctRows[]): Promise<DisjunctRows[]> {
     return unrefutedDisjuncts(this.scheduler, root, this.tree, disjuncts, (candidates) =>
       this.counterexamples.consider(task, root, candidates),
-    );
-  }
-
-  private async branch(task: Task, root: Root, work: Work, open: readonly Waiting[]): Promise<'ended' | 'to refine'> {
-    const { scheduler, tree, settings } = this;
-    const { partners, trace } = this.hooks;
-    const { disjuncts, branching, context, isFrozen } = work;
-    const search = new BranchAndBound(
-      scheduler,
-      root,
-      tree,
-      this.statistics,
-      { ...searchPlan(root, disjuncts, branching, settings), alwaysDpll: this.hooks.alwaysDpll },
-      settings.queueBytes,
-    );
-    const attack = settings.attack ? new RecurringAttack(scheduler, root, disjuncts, settings.seed + 1) : undefined;
-    for (const subdomain of open) search.add(subdomain);
-    this.branching = branching;
-    const start = performance.now();
-    let replayMs = 0;
-    let attackAt = work.owesAttack ? this.statistics.bounded + ATTACK.postponedBy : Infinity;
-    // Most candidates of a network with frozen ReLUs are none of the true one, on which replaying is slow.
-    const consider = (candidates: readonly ArrayLike<number>[]): void => {
-      const now = performance.now();
-      if (isFrozen && replayMs > ATTACK.fraction * (now - start)) return;
-      this.counterexamples.consider(task, root, isFrozen ? candidates.slice(0, 1) : candidates);
-      replayMs += performance.now() - now;
-    };
-    let { refinement } = work;
-    refinement?.begin(root.bounded, this.statistics.bounded);
-    let gpu: Device | undefined;
-    let left: Waiting[] = [];
-    try {
-      while (search.open > 0) {
-        gpu = isFrozen ? undefined : await this.gpu.openIfDue();
-        if (gpu) {
-          left = await search.takeAll();
-          break;
-        }
-        consider(await search.round());
-        settings.onRound?.(search.open, () => search.lowestBound);
-        trace?.(search.open, search.lowestBound, this.statistics.bounded);
-        const wanted = (context && partners?.wanted(search.open)) ?? 0;
-        for (const subdomains of wanted > 0 ? await search.giveAway(wanted) : []) {
-          const { lower, upper, origin } = root.bounded;
-          partners!.give({ ...context!, disjuncts, branching, lower, upper, origin, subdomains });
-          // Starting again would repeat the partners' work.
-          refinement = undefined;
-        }
-        if (search.open > 0 ? this.statistics.bounded >= attackAt : attackAt < Infinity && !tree.isClosed) {
-          attackAt = Infinity;
-          await this.counterexamples.attack(task, root, disjuncts, ATTACK.focused);
-        }
-        if (
-          attackAt === Infinity &&
-          (await refinement?.isWorthwhile(this.refining(root), this.statistics.bounded, search.open))
-        )
-          return 'to refine';
-        await attack?.takeTurn(() => search.lowestBound, consider);
-      }
-    } finally {
-      this.branchingMs += performance.now() - start;
-      await search.dispose();
-      attack?.dispose();
-    }
-    if (!gpu) return 'ended';
-    scheduler.moveTo(gpu);
-    return this.branch(
-      task,
-      await this.stages!.reload(),
-      { ...work, refinement, owesAttack: attackAt < Infinity },
-      left,
     );
   }
 }

@@ -10,7 +10,7 @@ import { checkDeviceOptions, type DeviceOptions } from '../device/options.js';
 import { readProblem } from '../formats/problem.js';
 import { readNetwork, type ReadNetwork } from '../formats/network.js';
 import type { Problem } from '../model/problem.js';
-import type { SearchHooks } from '../search/search.js';
+import type { SearchHooks } from '../search/settings.js';
 import { checkVerifyOptions, isNameList, verifyOn, type VerifyOptions, type VerifyResult } from './verify-problem.js';
 
 const NOT_PER_CALL = ['device', 'adapter', 'threads', 'proof', 'profile'] as const;

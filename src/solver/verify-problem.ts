@@ -13,7 +13,8 @@ import type { Problem } from '../model/problem.js';
 import type { ProofSink } from '../proof/steps.js';
 import type { GnnTally } from '../search/bounding/statistics.js';
 import { ProofTree } from '../search/tree/proof-tree.js';
-import { Search, type SearchHooks } from '../search/search.js';
+import { Search } from '../search/search.js';
+import type { SearchHooks } from '../search/settings.js';
 import { BOUNDINGS, BRANCHINGS, type Branching, type Strategy } from '../search/strategy-options.js';
 import type { Witness } from '../attack/witness.js';
 
@@ -103,13 +104,13 @@ export async function verifyOn(
   const onRound = (open: number, lowestBound: () => number): void => {
     if (!options.onProgress || open === 0 || performance.now() - lastProgress < PROGRESS_MS) return;
     lastProgress = performance.now();
-    options.onProgress({ bound: lowestBound(), open, subdomains: search.statistics.bounded, seconds: seconds() });
+    options.onProgress({ bound: lowestBound(), open, subdomains: search.loop.statistics.bounded, seconds: seconds() });
   };
   const onLayer = (layer: number, layers: number): void =>
     options.onProgress?.({
       bound: -Infinity,
       open: 1,
-      subdomains: search.statistics.bounded,
+      subdomains: search.loop.statistics.bounded,
       seconds: seconds(),
       layer,
       layers,
@@ -138,7 +139,7 @@ export async function verifyOn(
     throw error;
   });
   const { declared } = problem;
-  const { gnn } = search.statistics;
+  const { gnn } = search.loop.statistics;
   const float = declared?.tensors.find(({ type }) => type.toLowerCase() !== 'real');
   return {
     ...conclusion,
@@ -147,9 +148,9 @@ export async function verifyOn(
     ...(conclusion.verdict === 'sat' && { witness: asDeclared(conclusion.witness, declared, split?.ownInputs) }),
     ...(float && { caveat: `the query declares ${float.type}, but is decided over the real numbers` }),
     seconds: seconds(),
-    searchSeconds: search.branchingMs / 1000,
-    subdomains: search.statistics.bounded,
-    branching: search.branching,
+    searchSeconds: search.loop.branchingMs / 1000,
+    subdomains: search.loop.statistics.bounded,
+    branching: search.loop.branching,
     ...(gnn.splits + gnn.bounds > 0 && { gnn }),
     device: scheduler.device.info.executor,
     deviceName: scheduler.device.info.name,

@@ -1,0 +1,144 @@
+import type { Device } from '../../runtime/device.js';
+import type { Scheduler } from '../../runtime/scheduler.js';
+import type { Root } from '../bounds/root.js';
+import type { Problem } from '../model/problem.js';
+import type { Task } from '../model/task.js';
+import { Statistics } from './bounding/statistics.js';
+import { BranchAndBound } from './branch-and-bound.js';
+import type { Counterexamples } from './counterexamples.js';
+import type { GpuMove } from './gpu-move.js';
+import type { Waiting } from './open-subdomains.js';
+import type { PartitionContext } from './partition.js';
+import { RecurringAttack } from './recurring-attack.js';
+import type { Refining } from './refine-layer.js';
+import type { Refinement } from './refinement.js';
+import type { SearchHooks, SearchSettings } from './settings.js';
+import type { Branching } from './strategy-options.js';
+import { ATTACK, refiningPlan, ROOT_ASCENT, searchPlan } from './strategy.js';
+import type { ProofTree } from './tree/proof-tree.js';
+import type { RootStages } from './tree/root-stages.js';
+
+interface Work extends Pick<PartitionContext, 'disjuncts' | 'branching'> {
+  readonly context?: Pick<PartitionContext, 'task' | 'pruningSteps'>;
+  readonly isFrozen?: boolean;
+  readonly refinement?: Refinement;
+  /** Whether the focused attack has been postponed. */
+  readonly owesAttack?: boolean;
+}
+
+/** Runs the rounds of branch-and-bound. Between them, the attack, partners and refinement get their turns. */
+export class SearchLoop {
+  /** The rule that was used, once there has been any branching, and the time spent on it. */
+  branching?: Branching;
+  branchingMs = 0;
+  readonly statistics = new Statistics();
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly problem: Problem,
+    private readonly tree: ProofTree,
+    private readonly counterexamples: Counterexamples,
+    private readonly gpu: GpuMove,
+    private readonly settings: SearchSettings,
+    private readonly hooks: SearchHooks,
+  ) {}
+
+  /** Goes on until no subdomain is left to split, and starts again after each refinement. */
+  async run(task: Task, stages: RootStages, first: Work, subdomains: readonly Waiting[]): Promise<void> {
+    const { tree } = this;
+    let [work, open] = [first, subdomains];
+    while ((await this.branch(task, stages, work, open)) === 'to refine') {
+      await this.refine(stages, work.refinement!);
+      work = { ...work, disjuncts: tree.openDisjuncts(), owesAttack: false };
+      open = work.disjuncts.map((disjunct) => tree.restart(disjunct));
+    }
+  }
+
+  /** Refines a layer, and bounds the later ones anew. */
+  private async refine(stages: RootStages, refinement: Refinement): Promise<void> {
+    await refinement.refine(this.refining(stages.root));
+    const root = stages.prune();
+    const { neurons, starts } = root.bounded.network;
+    await root.tighten({ ...ROOT_ASCENT, hulls: true }, new Uint8Array(neurons).fill(1, starts[refinement.layer + 1]));
+    await stages.prune().tighten('interval');
+  }
+
+  private refining({ bounded }: Root): Refining {
+    const { scheduler, problem, tree } = this;
+    return { scheduler, bounded, shape: problem.graph.inputShape, plan: refiningPlan, proof: tree.proof };
+  }
+
+  private async branch(
+    task: Task,
+    stages: RootStages,
+    work: Work,
+    open: readonly Waiting[],
+  ): Promise<'ended' | 'to refine'> {
+    const { scheduler, tree, settings } = this;
+    const { root } = stages;
+    const { partners, trace } = this.hooks;
+    const { disjuncts, branching, context, isFrozen } = work;
+    const search = new BranchAndBound(
+      scheduler,
+      root,
+      tree,
+      this.statistics,
+      { ...searchPlan(root, disjuncts, branching, settings), alwaysDpll: this.hooks.alwaysDpll },
+      settings.queueBytes,
+    );
+    const attack = settings.attack ? new RecurringAttack(scheduler, root, disjuncts, settings.seed + 1) : undefined;
+    for (const subdomain of open) search.add(subdomain);
+    this.branching = branching;
+    const start = performance.now();
+    let replayMs = 0;
+    let attackAt = work.owesAttack ? this.statistics.bounded + ATTACK.postponedBy : Infinity;
+    // Most candidates of a network with frozen ReLUs are none of the true one, on which replaying is slow.
+    const consider = (candidates: readonly ArrayLike<number>[]): void => {
+      const now = performance.now();
+      if (isFrozen && replayMs > ATTACK.fraction * (now - start)) return;
+      this.counterexamples.consider(task, root, isFrozen ? candidates.slice(0, 1) : candidates);
+      replayMs += performance.now() - now;
+    };
+    let { refinement } = work;
+    refinement?.begin(root.bounded, this.statistics.bounded);
+    let gpu: Device | undefined;
+    let left: Waiting[] = [];
+    try {
+      while (search.open > 0) {
+        gpu = isFrozen ? undefined : await this.gpu.openIfDue();
+        if (gpu) {
+          left = await search.takeAll();
+          break;
+        }
+        consider(await search.round());
+        settings.onRound?.(search.open, () => search.lowestBound);
+        trace?.(search.open, search.lowestBound, this.statistics.bounded);
+        const wanted = (context && partners?.wanted(search.open)) ?? 0;
+        for (const subdomains of wanted > 0 ? await search.giveAway(wanted) : []) {
+          const { lower, upper, origin } = root.bounded;
+          partners!.give({ ...context!, disjuncts, branching, lower, upper, origin, subdomains });
+          // Starting again would repeat the partners' work.
+          refinement = undefined;
+        }
+        if (search.open > 0 ? this.statistics.bounded >= attackAt : attackAt < Infinity && !tree.isClosed) {
+          attackAt = Infinity;
+          await this.counterexamples.attack(task, root, disjuncts, ATTACK.focused);
+        }
+        if (
+          attackAt === Infinity &&
+          (await refinement?.isWorthwhile(this.refining(root), this.statistics.bounded, search.open))
+        )
+          return 'to refine';
+        await attack?.takeTurn(() => search.lowestBound, consider);
+      }
+    } finally {
+      this.branchingMs += performance.now() - start;
+      await search.dispose();
+      attack?.dispose();
+    }
+    if (!gpu) return 'ended';
+    scheduler.moveTo(gpu);
+    await stages.reload();
+    return this.branch(task, stages, { ...work, refinement, owesAttack: attackAt < Infinity }, left);
+  }
+}
