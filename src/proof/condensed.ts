@@ -107,7 +107,7 @@ export class CondensedNetwork {
     const duals = dualsOf(neuronBounds.lower.length, basis.map(placeOf), renumbered);
     const objective = { neurons: rows.map(placeOf), coefficients: certificate.weights };
     const plain = minimumOf(this.f64.linearBound(objective, neuronBounds, duals), neuronBounds);
-    return plain > 0 ? plain : this.hull.bound(objective, neuronBounds, duals);
+    return plain > 0 ? plain : Math.max(plain, this.hull.bound(objective, neuronBounds, duals));
   }
 }
 

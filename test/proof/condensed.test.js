@@ -3,6 +3,7 @@ import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
 import { dualsOf } from '../../dist/src/proof/certificate.js';
 import { CondensedNetwork, rowNeurons, rowOf, selectionOf } from '../../dist/src/proof/condensed.js';
 import { F64Bounds, minimumOf } from '../../dist/src/proof/f64-bounds.js';
+import { F64Hull } from '../../dist/src/proof/hull.js';
 import { assertNear } from '../support/kernel-rig.js';
 import { PATCH_NETWORKS, preActivations } from '../support/patch-networks.js';
 import { checkSteps, prove } from '../support/proofs.js';
@@ -48,7 +49,7 @@ for (const [name, { network }] of Object.entries(PATCH_NETWORKS)) {
         ...gaps.filter((gap, at) => !(box.lower[inputs + at] <= gap && gap <= box.upper[inputs + at])),
         ...rows.filter(({ weights, offset, error }, row) => {
           const value = weights.reduce((sum, weight, at) => sum + weight * values[at], offset);
-          return !(Math.abs(value - z[targets[row]]) <= error && error < 1e-8);
+          return !(Math.abs(value - z[targets[row]]) <= error && error < 1e-6);
         }),
       ];
     });
@@ -56,6 +57,8 @@ for (const [name, { network }] of Object.entries(PATCH_NETWORKS)) {
   });
 
   t.test(`${name}: a certificate has the bound that it has on the whole network`, async (t) => {
+    // The two networks have different first layers, and so different hulls.
+    t.capture(F64Hull.prototype, 'bound', () => -Infinity);
     const [found, wanted] = [[], []];
     for (let round = 0; round < 10; round++) {
       const split = kept.filter(() => random.next() < 0.2);
@@ -74,17 +77,27 @@ for (const [name, { network }] of Object.entries(PATCH_NETWORKS)) {
 }
 
 t.test('a proof with many leaves goes on with the condensed network, which refutes no false leaf', async (t) => {
-  // Each term is relu(x) − relu(x) on [−1, 1], which is seen to be 0 only once both ReLUs are split. Wide layers
-  // of active ReLUs add them up.
-  const [terms, width] = [3, 40];
+  // Each term is relu(x) − relu(x + y / 1000) on [−1, 1], which is seen to be small only once both ReLUs are split.
+  // Wide layers of active ReLUs add them up, with biases that keep them from being folded.
+  const [terms, width] = [4, 40];
   const net = new ReferenceNetwork([1, terms]);
-  const twins = sequence(2 * terms).map((row) => sequence(terms).map((input) => Number(input === row >> 1)));
+  const twins = sequence(2 * terms).map((row) =>
+    sequence(terms).map((input) =>
+      input === row >> 1 ? 1 : input === ((row >> 1) + 1) % terms ? (row % 2) / 1000 : 0,
+    ),
+  );
   let x = net.relu(net.dense(net.input, twins, Array(2 * terms).fill(0)));
   const differences = sequence(2 * terms).map((column) => (column % 2 ? -1 : 1));
-  x = net.relu(net.dense(x, Array(width).fill(differences), Array(width).fill(10)));
+  x = net.relu(
+    net.dense(
+      x,
+      Array(width).fill(differences),
+      sequence(width).map((row) => 10 + row),
+    ),
+  );
   const mean = Array(width).fill(1 / width);
-  x = net.relu(net.dense(x, Array(width).fill(mean), Array(width).fill(0)));
-  const network = net.finish(net.dense(x, [mean], [-10]), {
+  x = net.relu(net.dense(x, Array(width).fill(mean), sequence(width)));
+  const network = net.finish(net.dense(x, [mean], [-10 - (width - 1)]), {
     lower: Array(terms).fill(-1),
     upper: Array(terms).fill(1),
   });

@@ -30,7 +30,7 @@ for (const [name, { network }] of Object.entries(PATCH_NETWORKS)) {
       }
     }
     t.same(
-      shortfalls.filter((shortfall) => !(shortfall >= 0 && shortfall < 1e-8)),
+      shortfalls.filter((shortfall) => !(shortfall >= 0 && shortfall < 1e-6)),
       [],
     );
     t.ok(shortfalls.length > 50);

@@ -36,7 +36,14 @@ export function testFolder(t, folder, tests) {
     t.same([...unused], [], 'every kernel has run');
   };
   t.setTimeout(TIMEOUT);
-  onExecutors(t, folder, body, EXECUTORS);
+  // test/shaders/llvmpipe.system.js sets the variable, which keeps that driver's time out of `npm test`.
+  const isSecondDriver = process.env.WGVERIFY_TEST_LLVMPIPE !== undefined;
+  onExecutors(
+    t,
+    folder,
+    body,
+    EXECUTORS.filter((name) => (name === 'llvmpipe') === isSecondDriver),
+  );
 }
 
 /** One assertion that two nested arrays agree, relatively to 1 + |wanted|. It shows the first entries that do not. */

@@ -53,7 +53,12 @@ async function verdictOn({ pool }, { problem }, steps) {
 
 const placesOf = (steps, kind) => [...steps.keys()].filter((index) => steps[index].kind === kind);
 const leavesBefore = (steps, index) => placesOf(steps.slice(0, index), 'refute').length;
-const withoutWeights = (step) => ({ ...step, weights: new Float64Array(0) });
+/** Multipliers alone can show a leaf to be empty. */
+const withoutWeights = (step) => ({
+  ...step,
+  weights: new Float64Array(0),
+  multipliers: step.multipliers.map(() => 0),
+});
 /** The bounds of these leaves cross, so they need no certificate. */
 const EMPTY = [173, 175, 177, 179];
 const boundedLeaves = placesOf(relu.steps, 'refute').filter((index) => !EMPTY.includes(relu.steps[index].node));
