@@ -15,7 +15,7 @@ const options = benchOptions({ repeats: 3 });
 const EDITS = [
   [/return Sum\(sum\.value \+ select.*/, 'return Sum(sum.value + term, ZERO, ZERO);'],
   [/return Partial\(sum\.value, select.*/, 'return Partial(sum.value, ZERO);'],
-  [/var allowance = errors.*/, 'var allowance = ZERO;'],
+  [/var allowance = totals\.errors.*/, 'var allowance = ZERO;'],
   [/size \+= factor_size.*/, ''],
   [/let pad = .*/, 'let pad = 0.0;'],
 ];

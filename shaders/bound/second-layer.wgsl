@@ -15,8 +15,14 @@
 //   loops       at most 16384 steps
 
 ${common/lanes}
-${common/intermediate-bounds}
 ${common/relu-line}
+
+// As in common/intermediate-bounds.wgsl, which would add a variant for a shared box.
+struct Range {
+  lower: vec4f,
+  upper: vec4f,
+  slack: vec4f,
+}
 
 struct Params {
   items: u32,
@@ -33,11 +39,15 @@ struct Params {
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read> matrix: array<f32>;
-@group(0) @binding(2) var<storage, read_write> intermediate: array<StoredRange>;
+@group(0) @binding(2) var<storage, read_write> intermediate: array<Range>;
 @group(0) @binding(3) var<storage, read_write> influences: array<vec4f>;
 
 // More than flushing can lose, as in bound/total.part.wgsl.
 const FLUSH_PAD = 0x1p-35f;
+
+fn range_at(group: u32, quad: u32) -> Range {
+  return intermediate[group * params.neurons * QUADS + quad];
+}
 
 fn reach_of(range: Range) -> vec4f {
   return max(abs(range.lower), abs(range.upper));
@@ -91,9 +101,6 @@ fn lower_bound(group: u32, item: u32, side: u32) -> vec4f {
 fn main(@builtin(global_invocation_id) id: vec3u) {
   if (id.x >= params.items) { return; }
   let at = (id.z * params.neurons + params.first_neuron) * QUADS + id.x;
-#if ${SHARED_BOX}
-#else
   intermediate[at].lower = max(intermediate[at].lower, lower_bound(id.z, id.x, 0u));
   intermediate[at].upper = min(intermediate[at].upper, -lower_bound(id.z, id.x, 1u));
-#endif
 }

@@ -22,8 +22,8 @@ import type { Inheritance, Open, Saved, Split, Subdomain } from './tree/subdomai
 export interface SearchPlan extends BatchPlan {
   /** Whether every subdomain that the device leaves open gets an LP. */
   readonly alwaysLp?: boolean;
-  /** For tests: whether the host's DPLL search gets turns even where the bound has not stalled. */
-  readonly alwaysDpll?: boolean;
+  /** By default, the host's DPLL search gets turns where the bound is degenerate or has stalled. */
+  readonly dpll?: 'always' | 'never';
 }
 
 /** A bound stalls if it closes less than this part of its parent's distance from a proof. */
@@ -64,7 +64,7 @@ export class BranchAndBound {
     this.bounder = new BatchBounder(scheduler, root, plan, statistics.gnn, queueBytes);
     this.frontier = new OpenSubdomains(this.bounder.pool, queueBytes);
     this.host = new HostBounds(scheduler, root.bounded, this.bounder.pool, tree, plan.alwaysLp);
-    this.dpll = new DpllTurns(scheduler, root.bounded, plan.alwaysDpll);
+    this.dpll = new DpllTurns(scheduler, root.bounded, plan.dpll);
     this.network = root.bounded.network;
     this.unitNeurons = this.network.unitNeurons();
   }

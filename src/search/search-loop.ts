@@ -78,12 +78,16 @@ export class SearchLoop {
     const { root } = stages;
     const { partners, trace } = this.hooks;
     const { disjuncts, branching, context, isFrozen } = work;
+    // DPLL splits any input, and a proof cannot split one that is a frozen ReLU's distance from its line.
+    const { origin, network } = root.bounded;
+    const hasDistances = origin.subarray(0, network.inputs).some((neuron) => neuron >= this.problem.network.inputs);
+    const dpll = hasDistances ? 'never' : this.hooks.alwaysDpll ? 'always' : undefined;
     const search = new BranchAndBound(
       scheduler,
       root,
       tree,
       this.statistics,
-      { ...searchPlan(root, disjuncts, branching, settings), alwaysDpll: this.hooks.alwaysDpll },
+      { ...searchPlan(root, disjuncts, branching, settings), dpll },
       settings.queueBytes,
     );
     const attack = settings.attack ? new RecurringAttack(scheduler, root, disjuncts, settings.seed + 1) : undefined;

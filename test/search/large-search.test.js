@@ -2,16 +2,19 @@
 import t from 'tap';
 import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
 import { Scheduler } from '../../dist/runtime/scheduler.js';
+import { Random } from '../../dist/src/base/random.js';
 import { OutOfRange } from '../../dist/src/device/layout/rounding.js';
 import { readOnnx } from '../../dist/src/formats/onnx/read.js';
+import { OnnxBuilder } from '../../dist/src/formats/onnx/writer/builder.js';
 import { readProblem } from '../../dist/src/formats/problem.js';
 import { evaluateGraph } from '../../dist/src/model/graph/evaluate.js';
 import { tasksOf } from '../../dist/src/model/task.js';
+import { DpllTurns } from '../../dist/src/search/dpll/turns.js';
 import { LargeSearch } from '../../dist/src/search/large-search.js';
 import { LargeRoot } from '../../dist/src/search/tree/large-root.js';
 import { ProofTree } from '../../dist/src/search/tree/proof-tree.js';
 import { wholeNetwork } from '../../dist/src/search/tree/root-stages.js';
-import { propertyAround, smallResnet } from '../support/convolutional-networks.js';
+import { convolutionalNetwork, propertyAround, smallResnet } from '../support/convolutional-networks.js';
 import { exactMinimum } from '../support/exact-minimum.js';
 import { apply, buildExpression, floats, X } from '../support/onnx-models.js';
 import { checkSteps, prove } from '../support/proofs.js';
@@ -121,4 +124,46 @@ t.test('on a trunk many dead ReLUs need only a boxed pass, which the checker rep
   t.has(await checkSteps(resnet.onnx, property, steps), { valid: true });
   const allBoxed = steps.map((step) => (step.kind === 'zonotope' ? { ...step, boxesRelus: 1 } : step));
   t.has(await checkSteps(resnet.onnx, property, allBoxed), { valid: false });
+});
+
+t.test('the bounds of a layer that is too wide for patches are in the proof', async (t) => {
+  const random = new Random(1);
+  const net = new OnnxBuilder([1, 4]);
+  const dense = (x, rows, biasOf) => {
+    const weights = net.floats(random.normal(rows * x.shape[0], x.shape[0] ** -0.5), [rows, x.shape[0]]);
+    const bias = net.floats(Float32Array.from({ length: rows }, (_, row) => biasOf(row)));
+    return net.node('Gemm', [x, weights, bias], { transB: 1 }, [rows]);
+  };
+  const first = net.node('Relu', [dense(net.input, 20, () => 0)]);
+  const wide = net.node('Relu', [dense(first, 8400, (row) => (row < 400 ? 0 : 20))]);
+  const onnx = net.finish(
+    dense(wide, 1, () => 0),
+    'wide',
+  );
+  const centre = random.uniform(4, 0.3);
+  const [value] = evaluateGraph(await readOnnx(onnx), centre, 'f64');
+  const box = { lower: Array.from(centre, (x) => x - 0.1), upper: Array.from(centre, (x) => x + 0.1) };
+  const property = propertyOf({ box, outputs: [0] }, outputAtMost(0, value - 1));
+  const { verdict, steps } = await prove(cpu, onnx, property, { hooks: LARGE });
+  t.equal(verdict, 'unsat');
+  t.has(await checkSteps(onnx, property, steps), { valid: true });
+});
+
+t.test('DPLL gets no turn where an input is the distance of a frozen ReLU', async (t) => {
+  const examined = t.capture(DpllTurns.prototype, 'examine', DpllTurns.prototype.examine);
+  const rounds = t.capture(DpllTurns.prototype, 'take', DpllTurns.prototype.take);
+  const { onnx, image } = convolutionalNetwork(17, [1, 2], (x, { convolution, relu }) =>
+    relu(convolution(relu(convolution(x, 2)), 2)),
+  );
+  const [value] = evaluateGraph(await readOnnx(onnx), image, 'f64');
+  const hooks = { ...LARGE, keptUnits: 7, alwaysDpll: true };
+  // Bisection finds thresholds that need a search.
+  for (let [low, high] = [0, 2]; high - low > 0.01;) {
+    const fall = (low + high) / 2;
+    const property = propertyAround(image, 1, [outputAtMost(0, value - fall)]);
+    const { verdict } = await prove(cpu, onnx, property, { hooks, branching: 'babsr' });
+    [low, high] = verdict === 'unsat' ? [low, fall] : [fall, high];
+  }
+  t.ok(rounds().length > 0);
+  t.equal(examined().length, 0);
 });

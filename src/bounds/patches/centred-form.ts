@@ -99,12 +99,16 @@ export class CentredForm {
     // A nonlinearity ends the zonotope, which only bounds its arguments.
     const units = nonlinearity ? 0 : network.layers[layer].units;
     const live = new Int32Array(size);
+    const reachOf = (neuron: number): number => radius[neuron] + Math.abs(centre[neuron]) * 2 ** -50;
+    // No bound is written unless all are, since a proof claims whole layers.
+    for (let neuron = network.starts[layer]; layer > 0 && neuron < network.starts[layer] + size; neuron++) {
+      if (!(Math.abs(centre[neuron]) + this.spread[neuron] * ROUNDOFF + reachOf(neuron) < CAP / 2))
+        throw new OutOfRange(`the bounds on layer ${layer} go beyond the limit of 2^29`);
+    }
     let count = 0;
     for (let row = 0, neuron = network.starts[layer]; row < size; row++, neuron++) {
       if (layer > 0) {
-        const reach = radius[neuron] + Math.abs(centre[neuron]) * 2 ** -50;
-        if (!(Math.abs(centre[neuron]) + this.spread[neuron] * ROUNDOFF + reach < CAP / 2))
-          throw new OutOfRange(`the bounds on layer ${layer} go beyond the limit of 2^29`);
+        const reach = reachOf(neuron);
         lower[neuron] = 0 - roundUp(reach - centre[neuron]);
         upper[neuron] = roundUp(centre[neuron] + reach);
         if (row < units && upper[neuron] <= 0) continue;

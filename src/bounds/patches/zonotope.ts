@@ -49,9 +49,11 @@ export class Zonotope {
         form.enclose(layer);
         await (layer < last ? schedule(this, layer) : this.refine(layer, indexRange(size)));
       }
-      const { live } = weights.add(form.finish(layer));
-      this.relaxations.push(weights.workspace.buffer(form.relaxations(layer, live.rows)));
+      const rows = form.finish(layer);
+      // The bounds stay in use if the patches end here, so the proof must have them first.
       if (layer > 0 && layer < form.network.last) this.claim(layer);
+      const { live } = weights.add(rows);
+      this.relaxations.push(weights.workspace.buffer(form.relaxations(layer, live.rows)));
       await onLayer?.(layer);
     }
   }

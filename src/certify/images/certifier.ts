@@ -59,6 +59,7 @@ const FIRST_RADIUS = 0.01;
 const MOST_WORK_BEFORE_CROWN = 1e11;
 const LEFT_OUT = {
   size: 'it does not fit on the device',
+  patches: 'too many live neurons read one neuron, for some samples at least',
   time: 'it would take too long on this network, for some samples at least',
 } as const;
 
@@ -156,9 +157,12 @@ export class Certifier {
     const { tiles, patches, skipped } = this;
     const { method } = stage;
     if (skipped.get(method) === LEFT_OUT.size) return;
+    if (patches && isZonotope(stage)) {
+      if (!(await patches.tighten(cases))) skipped.set(method, LEFT_OUT.patches);
+      return;
+    }
     const affordable = cases.filter((each) => (patches?.work.get(each) ?? 0) <= MOST_WORK_BEFORE_CROWN);
-    const fits = await (patches && isZonotope(stage) ? patches.tighten(cases) : tiles?.tighten(stage, affordable));
-    if (!fits) skipped.set(method, LEFT_OUT.size);
+    if (!(await tiles?.tighten(stage, affordable))) skipped.set(method, LEFT_OUT.size);
     else if (affordable.length < cases.length) skipped.set(method, LEFT_OUT.time);
     for (const each of cases)
       if (openConditions(each).length === 0) each.verdict = { status: 'certified', certifiedBy: method };

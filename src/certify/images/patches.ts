@@ -23,8 +23,9 @@ export class Patches {
     private readonly inputShape: readonly number[],
   ) {}
 
-  /** Raises the margins of the open conditions by a zonotope. False if the kernels do not take the network. */
+  /** Raises the margins of the open conditions by a zonotope. False if some claim had too many live neurons for the kernels. */
   async tighten(claims: readonly Claim[]): Promise<boolean> {
+    let tookAll = true;
     for (const claim of claims) {
       const conditions = openConditions(claim);
       const network = this.network.withConstraints(conditions.map(constraintOf));
@@ -35,13 +36,13 @@ export class Patches {
           if (margin > claim.margins.get(conditions[row])!) claim.margins.set(conditions[row], margin);
         });
       } catch (error) {
-        if (error instanceof Unpatchable) return false;
-        // One sample whose bounds overflow must not cost the others theirs.
-        if (!(error instanceof OutOfRange)) throw error;
-        this.work.set(claim, Infinity);
+        // One sample's failure must not cost the others their bounds.
+        if (error instanceof Unpatchable) tookAll = false;
+        else if (error instanceof OutOfRange) this.work.set(claim, Infinity);
+        else throw error;
       }
     }
-    return true;
+    return tookAll;
   }
 
   /** For each claim, the first point of a PGD that seems to break one of those conditions, if there is any. */

@@ -39,6 +39,8 @@ export class DpllTurns {
   private readonly attempts = new Map<DisjunctRows, Attempt>();
   private system?: Inequalities;
   private isPossible: boolean;
+  /** For tests: every disjunct gets turns from the start. */
+  private readonly isForced: boolean;
   private lastRise = { bound: -Infinity, bounded: 0 };
   private readonly start = performance.now();
   private lastTurn = { end: this.start, open: 0 };
@@ -48,10 +50,10 @@ export class DpllTurns {
   constructor(
     private readonly scheduler: Scheduler,
     private readonly root: BoundedNetwork,
-    /** For tests: every disjunct gets turns from the start. */
-    private readonly isForced = false,
+    when?: 'always' | 'never',
   ) {
-    this.isPossible = !root.network.hasNonlinearities && root.network.weights <= MOST_WEIGHTS.all;
+    this.isForced = when === 'always';
+    this.isPossible = when !== 'never' && !root.network.hasNonlinearities && root.network.weights <= MOST_WEIGHTS.all;
   }
 
   /**
