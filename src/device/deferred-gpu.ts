@@ -10,8 +10,10 @@ export class DeferredGpu {
 
   /** Nothing if a device was named or there can be no GPU. A profile is of one device, so it defers nothing either. */
   static for({ device = 'auto', adapter, profile }: DeviceOptions & { profile?: unknown }): DeferredGpu | undefined {
+    // This comes first, since a browser has no `process`.
+    if (!hasBothExecutors()) return undefined;
     const isNamed = device !== 'auto' || adapter !== undefined || Boolean(process.env.WGVERIFY_ADAPTER);
-    return isNamed || profile || !hasBothExecutors() ? undefined : new DeferredGpu();
+    return isNamed || profile ? undefined : new DeferredGpu();
   }
 
   async open(): Promise<Device | undefined> {
