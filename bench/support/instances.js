@@ -58,7 +58,7 @@ export const generatedOvalInstances = () => ['Base', 'Wide', 'Deep'].map(generat
 
 /** For Base, Wide and Deep, a property that no verifier decides in minutes, so that batches stay full. */
 export function openInstances(data) {
-  const images = Object.entries({ Base: 590, Wide: 6391, Deep: 2399 });
+  const images = Object.entries({ Base: 590, Wide: 4356, Deep: 2399 });
   const found = images.map(([name, image]) => findOvalInstance(data, name, image));
   return foundOr(data, found, generatedOvalInstances);
 }
