@@ -25,7 +25,8 @@ export class GpuMove {
     const { gpu } = this;
     const { startUpMs = START_UP_MS } = gpu ?? {};
     const now = performance.now();
-    if (!gpu || now - this.start + expectedMs < startUpMs || this.scheduler.deadline - now < 2 * startUpMs) return undefined;
+    if (!gpu || now - this.start + expectedMs < startUpMs || this.scheduler.deadline - now < 2 * startUpMs)
+      return undefined;
     this.gpu = undefined;
     return gpu.open();
   }
