@@ -2,6 +2,7 @@ import { InputError } from '../base/errors.js';
 import { OptionCheck } from '../base/options.js';
 import type { Source } from '../base/source.js';
 import { NORMS, type Norm } from '../bounds/intermediate-bounds.js';
+import { checkAttackEffort, type AttackEffort } from '../certify/images/attack-effort.js';
 import { stagesOf, type StageOptions } from '../certify/images/cascade.js';
 import { Certifier, type CertifierSettings, type Outcome, type StageName } from '../certify/images/certifier.js';
 import { enclosingBox, hasHugeConstant } from '../certify/images/enclosing-box.js';
@@ -27,7 +28,7 @@ import { checkSample, preprocess, validRangeOf } from '../formats/data/preproces
 import { readDataset } from '../formats/data/read.js';
 import { readingOf, type DataReading } from '../formats/data/reading.js';
 
-export interface CertifyOptions extends StageOptions, DataOptions, TaskOptions, DeviceOptions {
+export interface CertifyOptions extends StageOptions, AttackEffort, DataOptions, TaskOptions, DeviceOptions {
   /** The radius before normalisation, with pixels in [0, 1]. With `radius`, it is only the first guess. */
   readonly eps?: number;
   /** `inf` by default. */
@@ -225,7 +226,7 @@ function tally({ stages, completeSeconds }: CertifierSettings, samples: readonly
 }
 
 function settingsOf(options: CertifyOptions): CertifierSettings {
-  const { norm = 'inf', seed = 0, timeout = DEFAULT_TIMEOUT, radius, signal } = options;
+  const { norm = 'inf', seed = 0, timeout = DEFAULT_TIMEOUT, radius, attackRuns, attackSteps, signal } = options;
   const complete = options.method === 'complete';
   checkDeviceOptions(options);
   const stages = stagesOf(options);
@@ -242,5 +243,15 @@ function settingsOf(options: CertifyOptions): CertifierSettings {
     throw new InputError('give eps, the radius to certify, or ask for each radius');
   // In the search for a radius, an attack is of use only before another stage.
   const attack = options.attack !== false && (!radius || stages.at(-1) !== 'attack');
-  return { stages, norm, attack, completeSeconds: complete ? timeout : undefined, seed, signal };
+  checkAttackEffort(options, attack);
+  return {
+    stages,
+    norm,
+    attack,
+    attackRuns,
+    attackSteps,
+    completeSeconds: complete ? timeout : undefined,
+    seed,
+    signal,
+  };
 }

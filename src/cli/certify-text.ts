@@ -10,7 +10,7 @@ export interface TextFlags extends TextOptions, SampleFlags {}
 
 const NUMERIC_FLAGS =
   `labels labelColumn ignoreColumns layout mean std clip raw pixels tolerance slopes depth iterations
-  timeout outputs`.split(/\s+/);
+  timeout outputs attackRuns attackSteps`.split(/\s+/);
 
 export async function certifyTextCommand(path: string, network: NetworkFile, flags: TextFlags): Promise<void> {
   const stray = NUMERIC_FLAGS.find((name) => name in flags)?.replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`);

@@ -66,6 +66,8 @@ t.test('bad usage has exit status 2', async (t) => {
   const cases = {
     [CERTIFY]: /give eps/,
     [`${CERTIFY} --eps 0.1 --limit 0`]: /number of samples/,
+    [`${CERTIFY} --eps 0.1 --attack-runs 0`]: /attackRuns must be a whole number from 1/,
+    [`${CERTIFY} --eps 0.1 --attack-steps 5 --no-attack`]: /attackSteps must be left out where no attack runs/,
     [`${CERTIFY} --eps 0.1 --samples data.csv`]: /names the same file/,
     'certify hard.onnx --data data.csv --eps 0.1 --samples out.csv --device cpu':
       /\[4\], but the network takes \[1, 30\]/,

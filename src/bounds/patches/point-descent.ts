@@ -1,6 +1,6 @@
 // PGD on a large network. The device gives values and gradients, and the host takes the steps. It only proposes points.
 import { Random } from '../../base/random.js';
-import { LANES } from '../../device/layout/buffers.js';
+import { groupsFor, LANES } from '../../device/layout/buffers.js';
 import type { Box, LinearForm } from '../../model/property/property.js';
 import type { PointPass } from './point-pass.js';
 
@@ -11,6 +11,8 @@ export interface DescentEffort {
   readonly steps: number;
   /** How many blocks of objectives are tried, the nearest first. */
   readonly blocks: number;
+  /** Whether blocks that are left over try the objectives again, from random points. */
+  readonly restarts?: boolean;
   /** Whether a block ends once its gradients show all of its objectives to be far out of reach. */
   readonly givesUp: boolean;
   readonly seed: number;
@@ -37,7 +39,7 @@ export async function* descend(
   pass: PointPass,
   box: Box<Float32Array>,
   objectives: readonly Objective[],
-  { steps, blocks, givesUp, seed }: DescentEffort,
+  { steps, blocks, restarts, givesUp, seed }: DescentEffort,
 ): AsyncGenerator<Float32Array> {
   const { lower, upper } = box;
   const random = new Random(seed);
@@ -45,11 +47,15 @@ export async function* descend(
   const leastLoss = (values: Float32Array): number =>
     objectives.reduce((least, objective) => Math.min(least, lossOf(objective, values).loss), Infinity);
   let ranked = objectives;
-  for (let block = 0; block < blocks && block * LANES < objectives.length; block++) {
+  const filled = groupsFor(objectives.length);
+  for (let block = 0; block < blocks && (block < filled || (restarts && filled > 0)); block++) {
+    const first = (block % filled) * LANES;
     // Lanes that have to share an objective start at random points.
-    const count = Math.min(LANES, objectives.length - block * LANES);
+    const count = Math.min(LANES, objectives.length - first);
     const points = Array.from({ length: LANES }, (_, lane) =>
-      lane < count ? centre.slice() : random.uniform(centre.length, 1).map((along, input) => placed(box, input, along)),
+      block < filled && lane < count
+        ? centre.slice()
+        : random.uniform(centre.length, 1).map((along, input) => placed(box, input, along)),
     );
     const momenta = points.map(({ length }) => new Float32Array(length));
     for (let step = 0; step <= steps; step++) {
@@ -60,7 +66,7 @@ export async function* descend(
       if (block === 0 && step === 0) ranked = nearestFirst(objectives, values[0]);
       if (step === steps) break;
 
-      const own = values.map((each, lane) => lossOf(ranked[block * LANES + (lane % count)], each));
+      const own = values.map((each, lane) => lossOf(ranked[first + (lane % count)], each));
       const gradients = await pass.backward(own.map(({ form }) => coefficientsOf(form, values[0].length)));
       if (givesUp && own.every(({ loss }, lane) => loss > reachOf(box, points[lane], gradients[lane]))) break;
       const rate = RATES.first * (RATES.last / RATES.first) ** (step / Math.max(1, steps - 1));

@@ -12,13 +12,14 @@ import type { Box } from '../../model/property/property.js';
 import { verifyOn } from '../../solver/verify-problem.js';
 import { largestRadii, toThousandths } from '../radius-search.js';
 import type { Condition, Requirement } from '../task.js';
+import type { AttackEffort } from './attack-effort.js';
 import { forLargeNetwork, type BoundingStage, type Stage } from './cascade.js';
 import { openConditions, type Claim } from './margins.js';
 import { Patches } from './patches.js';
 import { violationProperty } from './robustness.js';
 import { Tiles } from './tiles.js';
 
-export interface CertifierSettings {
+export interface CertifierSettings extends AttackEffort {
   readonly stages: readonly Stage[];
   readonly norm: Norm;
   readonly clip?: readonly [number, number];
@@ -172,7 +173,7 @@ export class Certifier {
     const { tiles, patches, settings } = this;
     if (!settings.attack) return;
     const chosen = cases.map(weakestFirst);
-    const found = await (tiles ? tiles.attack(cases, chosen) : patches!.attack(cases, chosen, settings.seed));
+    const found = await (tiles ? tiles.attack(cases, chosen) : patches!.attack(cases, chosen, settings));
     // The descent's loss saturates on huge values, so only a wrong answer counts.
     const scores = await this.outputs(
       found.flatMap((points, at) => points.map((point) => pulledInto(cases[at].domain, point))),

@@ -4,9 +4,11 @@ import { descend } from '../../bounds/patches/point-descent.js';
 import { withPointPass } from '../../bounds/patches/point-pass.js';
 import { Unpatchable } from '../../bounds/patches/transposes.js';
 import { zonotopeBounds } from '../../bounds/patches/whole-zonotope.js';
+import { groupsFor } from '../../device/layout/buffers.js';
 import { OutOfRange } from '../../device/layout/rounding.js';
 import type { LayeredNetwork } from '../../model/lowering/layers.js';
 import type { Condition } from '../task.js';
+import { DEFAULT_RUNS, type AttackEffort } from './attack-effort.js';
 import { openConditions, type Claim } from './margins.js';
 import { constraintOf, innerBox } from './robustness.js';
 
@@ -46,13 +48,18 @@ export class Patches {
   }
 
   /** For each claim, the first point of a PGD that seems to break one of those conditions, if there is any. */
-  async attack(claims: readonly Claim[], chosen: readonly Condition[][], seed: number): Promise<Float32Array[][]> {
+  async attack(
+    claims: readonly Claim[],
+    chosen: readonly Condition[][],
+    settings: AttackEffort & { readonly seed: number },
+  ): Promise<Float32Array[][]> {
+    const { attackRuns = DEFAULT_RUNS, attackSteps: steps = ATTACK_STEPS, seed } = settings;
     const found = claims.map((): Float32Array[] => []);
     await withPointPass(this.scheduler, this.network, this.inputShape, async (pass) => {
       for (const [at, claim] of claims.entries()) {
         const objectives = chosen[at].map(constraintOf).map(({ outputs, constant }) => [{ ...outputs, constant }]);
         // Until a zonotope has failed, the sample is most likely robust.
-        const effort = { steps: ATTACK_STEPS, blocks: 1, givesUp: !this.work.has(claim), seed };
+        const effort = { steps, blocks: groupsFor(attackRuns), restarts: true, givesUp: !this.work.has(claim), seed };
         const first = await descend(pass, innerBox(claim.domain.box), objectives, effort).next();
         if (!first.done) found[at].push(first.value);
       }

@@ -62,6 +62,8 @@ export function declareDataCommands(program: Command): void {
     .addOption(normOption())
     .option('--radius', "find each sample's certified radius by bisection, starting from --eps if given")
     .option('--no-attack', 'skip PGD')
+    .option('--attack-runs <count>', 'of PGD on each sample (default: 8)', number)
+    .option('--attack-steps <count>', 'in each run of PGD (default: 40, or 20 on a large network)', number)
     .option('--timeout <seconds>', 'for each sample, with --method complete (default: 60)', number)
     .option('--seed <number>', "seed of the attack's restarts (default: 0)", number)
     .option('--samples <file>', 'write a CSV file with a row for each sample')
