@@ -4,6 +4,7 @@ import { InputError } from '../base/errors.js';
 import { ConvolutionMap } from '../model/graph/convolution-map.js';
 import type { Activation, Graph, GraphNode, Term } from '../model/graph/graph.js';
 import { DenseMap, SparseMap, type LinearMap } from '../model/graph/linear-map.js';
+import { PoolMap } from '../model/graph/pool-map.js';
 import { isSmooth, SizeCheck, VectorBuilder, ZERO } from './model.js';
 import type { Model, ModelActivation, ModelLayer, ModelTerm, Tensor } from './model.js';
 
@@ -97,7 +98,7 @@ function draftsOf(nodes: readonly GraphNode[], file: string): Map<number, Draft>
 }
 
 const isLearnedConvolution = (map: LinearMap): map is ConvolutionMap =>
-  map instanceof ConvolutionMap && !map.isTransposed && map.geometry.batch === 1;
+  map instanceof ConvolutionMap && !(map instanceof PoolMap) && !map.isTransposed && map.geometry.batch === 1;
 
 function weightsOf(map: LinearMap, vector: VectorBuilder): Omit<ModelTerm, 'source'> {
   if (isLearnedConvolution(map))

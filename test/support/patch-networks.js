@@ -26,6 +26,12 @@ function convolution(
   );
 }
 
+/** One matrix for each of many rows, as a MatMul is read. */
+const rowWise = (batch, inputChannels, outputChannels) => {
+  const { geometry, weights } = convolution(inputChannels, outputChannels, [1], { kernel: 1, padding: 0 });
+  return new ConvolutionMap({ ...geometry, batch }, weights);
+};
+
 /** Each layer is whether it has ReLUs, then its terms as [source, map]. */
 function networkOf(shape, ...layers) {
   const layerOf = (size, units, terms) => ({
@@ -105,6 +111,16 @@ export const PATCH_NETWORKS = {
     [true, [1, convolution(9, 9, [5, 4], { groups: 9, stride: 2 })]],
     [true, [2, convolution(6, 9, [5, 4], { groups: 3, stride: 2 }).transposed()], [0, SparseMap.diagonal(120)]],
     [false, [3, convolution(6, 2, [5, 4], { groups: 2, stride: 3 })]],
+  ),
+  tokens: networkOf(
+    [1, 5, 3],
+    [true, [0, rowWise(5, 6, 3).transposed()]],
+    [true, [1, rowWise(5, 6, 5)], [0, dense(25, 15)]],
+    // The tokens are mixed, so this layer's grid is an image's and the next map has to be listed.
+    [true, [2, convolution(5, 4, [5], { kernel: 1, padding: 0 })], [1, rowWise(5, 6, 4)]],
+    [true, [3, rowWise(4, 5, 3)]],
+    [true, [4, rowWise(4, 3, 7)], [1, dense(30, 28).transposed()]],
+    [false, [5, dense(3, 28)]],
   ),
 };
 

@@ -5,7 +5,7 @@ import type { ConvolutionAxis, ConvolutionMap } from '../../model/graph/convolut
 import { DenseMap, type LinearMap } from '../../model/graph/linear-map.js';
 import { areaOf, gridOf, placeOf, planeOf, TILE_ROWS, type Grid, type LiveNeurons } from './grid.js';
 import { Reach } from './reach.js';
-import { checked, Unpatchable, type Transpose } from './transposes.js';
+import { checked, MAX_SPARSE_ENTRIES, Unpatchable, type Transpose } from './transposes.js';
 
 const MAX_TAPS = 2 ** 22;
 /** As in shaders/patch/taps.part.wgsl. */
@@ -148,13 +148,21 @@ export class Filters {
 function stencilOf(map: LinearMap, reader: Grid, source: Grid): Stencil | undefined {
   if (reader.positions || source.positions) return undefined;
   if (isSame(gridOf(map, 'rows'), reader) && isSame(gridOf(map, 'columns'), source))
-    return convolutionStencil(map as ConvolutionMap, reader, source);
+    return isOnlyListable(map as ConvolutionMap)
+      ? undefined
+      : convolutionStencil(map as ConvolutionMap, reader, source);
   const isDense = map instanceof DenseMap && areaOf(reader) * areaOf(source) <= MAX_TAPS;
-  return isDense ? denseStencil(map, areaOf(reader), areaOf(source)) : undefined;
+  return isDense ? denseStencil(map, reader, source) : undefined;
 }
 
 const isSame = (stated: Grid | undefined, grid: Grid): boolean =>
-  stated?.height === grid.height && stated.width === grid.width;
+  stated?.height === grid.height && stated.width === grid.width && stated.channels === grid.channels;
+
+/** With few channels, it may have too many taps and yet not too many connections. */
+function isOnlyListable({ entries, geometry }: ConvolutionMap): boolean {
+  const taps = geometry.axes.reduce((count, { output, kernel }) => count * output * kernel, 1);
+  return taps > MAX_TAPS && entries <= MAX_SPARSE_ENTRIES;
+}
 
 function convolutionStencil(map: ConvolutionMap, reader: Grid, source: Grid): Stencil {
   const { isTransposed } = map;
@@ -182,14 +190,20 @@ function convolutionStencil(map: ConvolutionMap, reader: Grid, source: Grid): St
 }
 
 /** There is a tap for each position of the source and of the reader. */
-function denseStencil({ rowStride, columnStride }: DenseMap, readerArea: number, sourceArea: number): Stencil {
+function denseStencil({ rowStride, columnStride }: DenseMap, reader: Grid, source: Grid): Stencil {
+  const [readerArea, sourceArea] = [areaOf(reader), areaOf(source)];
+  const stepsOn = (grid: Grid, stride: number): { position: number; channel: number } =>
+    grid.channels
+      ? { position: grid.channels * stride, channel: stride }
+      : { position: stride, channel: areaOf(grid) * stride };
+  const [down, across] = [stepsOn(reader, rowStride), stepsOn(source, columnStride)];
   return {
     groups: 1,
-    firstOf: (channel) => channel * sourceArea * columnStride,
+    firstOf: (channel) => channel * across.channel,
     tapOffsets: new Int32Array(sourceArea * readerArea).map(
-      (_, tap) => Math.floor(tap / readerArea) * columnStride + (tap % readerArea) * rowStride,
+      (_, tap) => Math.floor(tap / readerArea) * across.position + (tap % readerArea) * down.position,
     ),
-    readerStep: readerArea * rowStride,
+    readerStep: down.channel,
     overTaps: (position, visit) => {
       for (let other = 0; other < readerArea; other++) visit(other, position * readerArea + other);
     },

@@ -7,8 +7,10 @@ import type { LayeredNetwork } from '../../model/lowering/layers.js';
 export interface Grid {
   readonly height: number;
   readonly width: number;
-  /** By row. Without it the rows are [channel][y][x]. */
+  /** By row. Without it or `channels`, the rows are [channel][y][x]. */
   readonly positions?: Int32Array;
+  /** If given, the rows are [y][x][channel], with so many channels. */
+  readonly channels?: number;
 }
 
 /** As in shaders/patch/patch.part.wgsl. */
@@ -21,24 +23,34 @@ const UNIT_AXIS: ConvolutionAxis = { input: 1, output: 1, kernel: 1, stride: 1, 
 
 export const areaOf = ({ height, width }: Grid): number => height * width;
 export const positionOf = (grid: Grid, row: number): number =>
-  grid.positions ? grid.positions[row] : row % areaOf(grid);
+  grid.positions ? grid.positions[row] : grid.channels ? Math.floor(row / grid.channels) : row % areaOf(grid);
 export const placeOf = ({ width }: Grid, position: number): number =>
   Math.floor(position / width) * 2 ** 16 + (position % width);
 
-/** A map's two spatial axes, if it is a convolution of one image with at most two, or the transpose of one. */
+/** Whether it applies one matrix to each of many rows, such as tokens. */
+const isRowWise = ({ geometry: { batch, axes } }: ConvolutionMap): boolean =>
+  batch > 1 && axes.every(({ input, output, kernel, padding }) => input * output * kernel === 1 && padding === 0);
+
+/**
+ * A map's two spatial axes, if it is a convolution of one image with at most two, or the transpose of one. The rows of
+ * a row-wise map count as the positions of a 1 × 1 convolution.
+ */
 export function planeOf(map: LinearMap): readonly ConvolutionAxis[] | undefined {
   if (!(map instanceof ConvolutionMap)) return undefined;
-  const { batch, axes } = map.geometry;
+  const { batch } = map.geometry;
+  const axes = isRowWise(map) ? [{ ...UNIT_AXIS, input: batch, output: batch }] : map.geometry.axes;
   const fits = axes.length <= 2 && axes.every(({ input, output }) => Math.max(input, output) <= MAX_SIDE);
-  return batch === 1 && fits ? [UNIT_AXIS, UNIT_AXIS, ...axes].slice(-2) : undefined;
+  return (batch === 1 || isRowWise(map)) && fits ? [UNIT_AXIS, UNIT_AXIS, ...axes].slice(-2) : undefined;
 }
 
 /** The grid of such a convolution's rows or columns. */
 export function gridOf(map: LinearMap, side: 'rows' | 'columns'): Grid | undefined {
   const plane = planeOf(map);
   if (!plane) return undefined;
-  const extent = (side === 'rows') === (map as ConvolutionMap).isTransposed ? 'input' : 'output';
-  return { height: plane[0][extent], width: plane[1][extent] };
+  const { isTransposed, geometry } = map as ConvolutionMap;
+  const extent = (side === 'rows') === isTransposed ? 'input' : 'output';
+  const channels = geometry.batch > 1 ? map[side] / geometry.batch : undefined;
+  return { height: plane[0][extent], width: plane[1][extent], channels };
 }
 
 /** A convolution says what its two layers' grids are. Any other neuron lies where the first one that it reads does. */
@@ -57,7 +69,8 @@ export function gridsOf({ layers }: LayeredNetwork, inputShape: readonly number[
         : terms.length > 0
           ? following(terms[0].map, grids[terms[0].source])
           : POINT;
-    grids.push(stated.find((grid) => grid) ?? (isDense ? POINT : inherited()));
+    const image = stated.find((grid) => grid && !grid.channels);
+    grids.push(image ?? stated.find((grid) => grid) ?? (isDense ? POINT : inherited()));
   });
   return grids;
 }
@@ -104,7 +117,7 @@ export class LiveNeurons {
     for (let at = 0; at < given.length; at++) {
       const index = next[positionOf(grid, given[at])]++;
       this.rows[index] = given[at];
-      table[area + 1 + index] = Math.floor(given[at] / area);
+      table[area + 1 + index] = grid.channels ? given[at] % grid.channels : Math.floor(given[at] / area);
     }
     this.table = table;
   }

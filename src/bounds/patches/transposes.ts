@@ -22,7 +22,7 @@ export interface Transpose {
 
 /** The kernels' loop budgets. */
 const MAX_ENTRIES = { 'patch/convolve': 8192, 'patch/convolve-groups': 2048, 'patch/gather': 2048 } as const;
-const MAX_SPARSE_ENTRIES = 2 ** 24;
+export const MAX_SPARSE_ENTRIES = 2 ** 24;
 const ENTRY_WORDS = 3;
 
 export function checked(transpose: Transpose): Transpose {

@@ -1,11 +1,15 @@
 // Convolutions keep their structure through the lowering and in evaluation.
 import t from 'tap';
+import { CpuDevice } from '../../../dist/runtime/cpu/cpu-device.js';
+import { PatchNetwork } from '../../../dist/src/bounds/patches/patch-network.js';
 import { readOnnx } from '../../../dist/src/formats/onnx/read.js';
 import { evaluateGraph } from '../../../dist/src/model/graph/evaluate.js';
+import { indexRange } from '../../../dist/src/model/graph/linear-map.js';
 import { addProducts } from '../../../dist/src/model/graph/row-sets.js';
 import { lower } from '../../../dist/src/model/lowering/lower.js';
 import { convolutionalNetwork } from '../../support/convolutional-networks.js';
 import { assertNear } from '../../support/kernel-rig.js';
+import { apply, buildExpression, floats, X } from '../../support/onnx-models.js';
 import { PATCH_NETWORKS, preActivations } from '../../support/patch-networks.js';
 import { seededRandom } from '../../support/random.js';
 
@@ -20,6 +24,22 @@ t.test('a batch normalisation goes into the convolution before or after it', asy
   const outputs = preActivations(network, image).subarray(network.starts[network.last]);
   assertNear(t, [...outputs], [...evaluateGraph(graph, image, 'f64')], 'the same function', 1e-12);
   t.same(kindsOf(lower(graph, { version: 2 })), ['sparse', 'sparse', 'dense'], 'but not for older proofs');
+});
+
+t.test('a MatMul of many tokens lists no connections on the device', async (t) => {
+  const random = seededRandom(3);
+  const times = (x, ...shape) => apply('MatMul', [x, floats(random.floats(shape[0] * shape[1]), shape)]);
+  const hidden = apply('Relu', [times(apply('Relu', [times(X, 4, 6)]), 6, 3)]);
+  const graph = await readOnnx(buildExpression([1, 5, 4], times(apply('Flatten', [hidden]), 15, 2)));
+  const device = new CpuDevice({ threads: 1 });
+  t.teardown(() => device.destroy());
+  const patches = new PatchNetwork(device, lower(graph), graph.inputShape);
+  const terms = patches.network.layers.flatMap(({ size }) => patches.add(indexRange(size)).terms);
+  t.same(
+    terms.map(({ transpose }) => transpose.kernel),
+    Array(3).fill('patch/convolve'),
+  );
+  patches.dispose();
 });
 
 t.test('sets of rows give exactly the sums of single rows', async (t) => {

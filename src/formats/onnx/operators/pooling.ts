@@ -1,4 +1,5 @@
 import { SparseMap } from '../../../model/graph/linear-map.js';
+import { PoolMap } from '../../../model/graph/pool-map.js';
 import { isFloat } from '../element-types.js';
 import { checkInteger } from '../fold.js';
 import type { GraphBuilder } from '../graph-builder.js';
@@ -18,6 +19,9 @@ interface Groups {
   readonly starts: Int32Array;
   readonly members: Int32Array;
 }
+
+/** An average pool with more connections is not listed, if its windows overlap. */
+const MOST_LISTED = 2 ** 22;
 
 /** Operators that make one element out of each of many groups: pools and reductions. */
 export const POOLING_OPERATORS: Record<string, Operator> = {
@@ -70,6 +74,10 @@ function tapsWithin(axis: WindowAxis, position: number, from: number, to: number
   return { first: origin + skipped * axis.dilation, count: reached - skipped };
 }
 
+/** What overhangs the padding under ceil_mode never counts. */
+const paddedTaps = (axis: WindowAxis, position: number): number =>
+  tapsWithin(axis, position, -axis.padding, axis.input + axis.paddingAfter).count;
+
 /** Starts with one group for each channel, and adds the spatial axes one at a time. */
 function windowGroups(graph: GraphBuilder, shape: Shape, axes: readonly WindowAxis[]): Groups {
   const channels = shape[0] * shape[1];
@@ -108,18 +116,44 @@ function extendGroups(graph: GraphBuilder, outer: Groups, axis: WindowAxis): Gro
 function averagePool(call: OperatorCall): Value {
   const countsPadding = call.flag('count_include_pad');
   const { operand, shape, axes } = readPool(call);
+  const map = unlistedPool(call.graph, operand.shape, axes, countsPadding);
+  if (map) return call.graph.affine({ shape, type: operand.type }, [{ source: operand.node, map }]);
   const groups = windowGroups(call.graph, shape, axes);
-  // What overhangs the padding under ceil_mode never counts.
   const paddedCount = (element: number): number =>
     axes.reduceRight((count, axis) => {
       const position = element % axis.output;
       element = Math.floor(element / axis.output);
-      return count * tapsWithin(axis, position, -axis.padding, axis.input + axis.paddingAfter).count;
+      return count * paddedTaps(axis, position);
     }, 1);
   if (sizeOf(axes.map((axis) => axis.kernel)) > Number.MAX_SAFE_INTEGER) refuse('its window is too large to count');
   return sumGroups(call.graph, operand, shape, groups, (element, size) =>
     countsPadding ? paddedCount(element) : size,
   );
+}
+
+/** Nothing if a list of the connections is short, or some window is not divided by the kernel's size. */
+function unlistedPool(
+  graph: GraphBuilder,
+  inputShape: Shape,
+  axes: readonly WindowAxis[],
+  countsPadding: boolean,
+): PoolMap | undefined {
+  const channels = inputShape[0] * inputShape[1];
+  let entries = channels;
+  for (const axis of axes) {
+    let taps = 0;
+    for (let position = 0; position < axis.output; position++) {
+      const { count } = tapsWithin(axis, position, 0, axis.input);
+      const divisor = countsPadding ? paddedTaps(axis, position) : count;
+      if (count < 1 || divisor !== axis.kernel) return undefined;
+      taps += count;
+    }
+    entries *= taps;
+  }
+  if (entries <= Math.max(MOST_LISTED, sizeOf(inputShape))) return undefined;
+  for (const { input, output, stride } of axes) graph.budget.reserve(12 * Math.max(input, output) + 4 * stride);
+  const window = sizeOf(axes.map((axis) => axis.kernel));
+  return new PoolMap(channels, axes, graph.budget.doubles(channels * window).fill(1 / window), entries);
 }
 
 export function sumGroups(
