@@ -8,7 +8,14 @@ import { InputSet, wholeBallOf } from '../formats/builder/input-set.js';
 import { constraintCaveat, narrowed, readInputs, requireInputs, wholeBoxes, type Inputs } from '../formats/inputs.js';
 import { readOnnx } from '../formats/onnx/read.js';
 import type { Graph } from '../model/graph/graph.js';
-import { checkIncompleteOptions, domainsOf, layerBounds, lowerOver, type IncompleteOptions } from './layer-bounds.js';
+import {
+  checkIncompleteOptions,
+  domainsOf,
+  layerBounds,
+  lowerOver,
+  NoFiniteBounds,
+  type IncompleteOptions,
+} from './layer-bounds.js';
 import { checkToleranceOptions, findMinima, type Convergence, type ToleranceOptions } from './minima.js';
 
 /** `tolerance` and `timeout` are for the method `complete`. */
@@ -21,13 +28,15 @@ export interface BoundsOptions extends Omit<IncompleteOptions, 'method'>, Tolera
 }
 
 export interface BoundsResult {
-  /** For each output. They hold in real arithmetic, over all the boxes. */
+  /** For each output. They hold in real arithmetic, over all the boxes, and are infinite after an `overflow`. */
   readonly lower: number[];
   readonly upper: number[];
   /** With the method `complete`. */
   readonly complete?: CompleteBounds;
   /** Set if the bounds cover more inputs than the property's constraints allow. */
   readonly caveat?: string;
+  /** Set if the method's bounds grew beyond the device's range. It says where. */
+  readonly overflow?: string;
   readonly seconds: number;
   readonly device: 'cpu' | 'gpu';
   readonly deviceName: string;
@@ -45,7 +54,7 @@ export interface FoundValue {
   readonly input: number[];
 }
 
-type Found = Pick<BoundsResult, 'lower' | 'upper' | 'complete' | 'caveat'>;
+type Found = Pick<BoundsResult, 'lower' | 'upper' | 'complete' | 'caveat' | 'overflow'>;
 
 /** Bounds each of a network's outputs over a set of inputs, by one of the published methods or by branch-and-bound. */
 export async function bounds(network: Source, inputs: Inputs, options: BoundsOptions = {}): Promise<BoundsResult> {
@@ -90,8 +99,15 @@ async function incompleteBounds(
   const hasBall = options.eps !== undefined;
   const boxes = (hasBall ? regions : requireInputs(narrowed(regions), inputs)).map(({ outer }) => outer);
   const network = lowerOver(graph, boxes, options);
-  const [outputs] = await layerBounds(device, graph, network, boxes, [network.last], options);
-  return { lower: [...outputs.lower], upper: [...outputs.upper], ...constraintCaveat(regions, hasBall) };
+  const caveat = constraintCaveat(regions, hasBall);
+  try {
+    const [outputs] = await layerBounds(device, graph, network, boxes, [network.last], options);
+    return { lower: [...outputs.lower], upper: [...outputs.upper], ...caveat };
+  } catch (error) {
+    if (!(error instanceof NoFiniteBounds)) throw error;
+    const each = (bound: number): number[] => Array<number>(network.layers[network.last].size).fill(bound);
+    return { lower: each(-Infinity), upper: each(Infinity), overflow: error.message, ...caveat };
+  }
 }
 
 async function completeBounds(

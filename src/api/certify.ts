@@ -27,6 +27,7 @@ import { checkDataOptions, type DataOptions } from '../formats/data/options.js';
 import { checkSample, preprocess, validRangeOf } from '../formats/data/preprocessing.js';
 import { readDataset } from '../formats/data/read.js';
 import { readingOf, type DataReading } from '../formats/data/reading.js';
+import { counted } from '../formats/data/samples.js';
 
 export interface CertifyOptions extends StageOptions, AttackEffort, DataOptions, TaskOptions, DeviceOptions {
   /** The radius before normalisation, with pixels in [0, 1]. With `radius`, it is only the first guess. */
@@ -159,7 +160,10 @@ export async function certifyFile(
       task,
       outputs: network.hasSeveralOutputs ? graph.outputs.map(({ name }) => name) : undefined,
       reading,
-      warnings: Array.from(certifier.skipped, ([method, reason]) => `${method} was left out: ${reason}`),
+      warnings: [
+        ...Array.from(certifier.skipped, ([method, reason]) => `${method} was left out: ${reason}`),
+        ...(radius ? [] : unboundedWarning(samples)),
+      ],
       samples,
       seconds: (performance.now() - start) / 1000,
       device: device.info.executor,
@@ -214,6 +218,12 @@ function answerOf(
   if (task.kind !== 'regressor') return { label: labels[index], predicted: classOf(scores) };
   const targets = targetsOf(task, labels, index);
   return { label: targets[0], predicted: scores[0], targets, outputs: [...scores.subarray(0, targets.length)] };
+}
+
+function unboundedWarning(samples: readonly SampleResult[]): string[] {
+  const { length } = samples.filter(({ status, margin }) => status === 'undecided' && margin === undefined);
+  const advice = 'a tighter method or a smaller radius may give one';
+  return length > 0 ? [`${counted(length, 'sample')} got no finite bound, and so no certificate; ${advice}`] : [];
 }
 
 function tally({ stages, completeSeconds }: CertifierSettings, samples: readonly SampleResult[]): StageResult[] {

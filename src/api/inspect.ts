@@ -1,6 +1,12 @@
 import { InputError } from '../base/errors.js';
 import { statesOf, type NeuronStates } from '../bounds/neuron-states.js';
-import { checkIncompleteOptions, layerBounds, lowerOver, type IncompleteOptions } from './layer-bounds.js';
+import {
+  checkIncompleteOptions,
+  layerBounds,
+  lowerOver,
+  NoFiniteBounds,
+  type IncompleteOptions,
+} from './layer-bounds.js';
 import { constraintCaveat, inputRegionsOf, narrowed } from '../formats/inputs.js';
 import { openDevice } from '../device/open.js';
 import { readOnnx } from '../formats/onnx/read.js';
@@ -99,13 +105,18 @@ async function boundedLayers(
     const layered = lowerOver(graph, boxes, options, simplifies);
     return { layered, intermediate: await intermediateBounds(graph, layered, boxes, options) };
   };
-  return bounded(false).catch(async (error: unknown) => {
-    if (!(error instanceof InputError)) throw error;
-    return {
-      ...(await bounded(true)),
-      caveat: 'the network is simplified on the box; a unit that this removes counts as alive',
-    };
-  });
+  return bounded(false)
+    .catch(async (error: unknown) => {
+      if (!(error instanceof InputError)) throw error;
+      return {
+        ...(await bounded(true)),
+        caveat: 'the network is simplified on the box; a unit that this removes counts as alive',
+      };
+    })
+    .catch((error: unknown) => {
+      if (!(error instanceof NoFiniteBounds)) throw error;
+      return { layered: lowerOver(graph, boxes, options, false), caveat: `no states are known: ${error.message}` };
+    });
 }
 
 async function intermediateBounds(

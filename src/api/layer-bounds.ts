@@ -10,7 +10,7 @@ import { Bounder } from '../bounds/methods.js';
 import { isLarge, isLargeGraph } from '../bounds/patches/large.js';
 import { Unpatchable } from '../bounds/patches/transposes.js';
 import { zonotopeBounds } from '../bounds/patches/whole-zonotope.js';
-import { OutOfRange } from '../device/layout/rounding.js';
+import { OutOfRange, Overflow } from '../device/layout/rounding.js';
 import { checkDeviceOptions, type DeviceOptions } from '../device/options.js';
 import type { Graph } from '../model/graph/graph.js';
 import type { LayeredNetwork } from '../model/lowering/layers.js';
@@ -24,6 +24,9 @@ export interface IncompleteOptions extends MethodOptions, DeviceOptions {
   /** The norm of that ball; `inf` by default. */
   readonly norm?: Norm;
 }
+
+/** The method's bounds overflow, so it says nothing. The message has the layer. */
+export class NoFiniteBounds extends InputError {}
 
 export function checkIncompleteOptions(options: IncompleteOptions): void {
   checkDeviceOptions(options);
@@ -93,6 +96,7 @@ export async function layerBounds(
       ? inPatches().catch(orElse(Unpatchable, inTiles))
       : inTiles().catch(orElse(OutOfRange, inPatches)));
   } catch (error) {
+    if (error instanceof Overflow) throw new NoFiniteBounds(error.message);
     const isBeyond = error instanceof OutOfRange || error instanceof Unpatchable;
     throw isBeyond ? new InputError(`no bounds can be given: ${error.message}`) : error;
   }

@@ -9,7 +9,7 @@ import { NO_NEURON, type Target } from './lanes.js';
 import { CAP, RANGE_FIELDS, RangeField } from '../device/layout/buffers.js';
 import { LinearStore, type StoreLayout } from './linear-store.js';
 import { IntermediateBounds, type Norm, type Shaping } from './intermediate-bounds.js';
-import { OutOfRange, roundOutward, roundUp } from '../device/layout/rounding.js';
+import { Overflow, roundOutward, roundUp } from '../device/layout/rounding.js';
 import { BackSubstituter, type BackSubstitution, type TargetBound } from './back-substitution.js';
 
 /**
@@ -139,7 +139,7 @@ export class Propagation {
     ).map((bytes) => new Float32Array(bytes));
     packed.forEach((own, box) => {
       for (let row = 0, at = firsts[box]; row < size; row++, at++) {
-        if (!(own[RANGE_FIELDS * row + RangeField.slack] < CAP)) throw overflow(layer);
+        if (!(own[RANGE_FIELDS * row + RangeField.slack] < CAP)) throw new Overflow(layer);
         lower[at] = own[RANGE_FIELDS * row + RangeField.lower];
         upper[at] = own[RANGE_FIELDS * row + RangeField.upper];
       }
@@ -157,7 +157,7 @@ export class Propagation {
 
     packed.forEach((own, box) => {
       for (let row = 0, at = firsts[box]; row < size; row++, at++) {
-        if (!(Math.max(-lower[at], upper[at]) < CAP / 2)) throw overflow(layer);
+        if (!(Math.max(-lower[at], upper[at]) < CAP / 2)) throw new Overflow(layer);
         own[RANGE_FIELDS * row + RangeField.lower] = lower[at];
         own[RANGE_FIELDS * row + RangeField.upper] = upper[at];
       }
@@ -258,8 +258,4 @@ export class Propagation {
     this.orders.set(layer, order);
     return order;
   }
-}
-
-function overflow(layer: number): OutOfRange {
-  return new OutOfRange(`the bounds on layer ${layer} go beyond the limit of 2^29`);
 }

@@ -20,7 +20,8 @@ export async function boundsCommand(network: string, property: string, flags: Bo
     : table([['output', 'lower', 'upper'], ...rows]);
   const caveat =
     result.caveat && flags.eps === undefined ? `${result.caveat}; --method complete leaves those out` : result.caveat;
-  print(flags, result, [...lines, ...noteOf(caveat)]);
+  const overflow = result.overflow && `${result.overflow}; a tighter --method or a smaller box may give finite ones`;
+  print(flags, result, [...lines, ...noteOf(overflow), ...noteOf(caveat)]);
 }
 
 function describeComplete({ lower, upper }: BoundsResult, complete: CompleteBounds): string[] {

@@ -65,6 +65,23 @@ t.test('linear input constraints are used, or the output says how far', async (t
   t.match(bounder.caveat, /shrink the box/);
 });
 
+t.test('bounds that overflow are infinite', async (t) => {
+  const { wgverify } = workingFolder(t, files);
+  const line = 'bounds line.onnx box.vnnlib --eps 5e8 --method ibp --device cpu';
+  t.match(await wgverify(line), {
+    status: 0,
+    stdout: /Y_0 +-Infinity +Infinity\n\nnote: the bounds on layer 1 go beyond/,
+  });
+  const { lower, upper, overflow } = JSON.parse((await wgverify(`${line} --json`)).stdout);
+  t.strictSame([lower, upper, typeof overflow], [[null], [null], 'string']);
+  const { layers, caveat } = await inspect(files['line.onnx'], files['box.vnnlib'], {
+    eps: 5e8,
+    device: 'cpu',
+    threads: 1,
+  });
+  t.match([layers.length, caveat], [1, /^no states are known/]);
+});
+
 t.test('bad usage has exit status 2', async (t) => {
   const { wgverify } = workingFolder(t, files);
   const cases = {

@@ -1,5 +1,5 @@
 import { CAP } from '../../device/layout/buffers.js';
-import { OutOfRange, roundUp } from '../../device/layout/rounding.js';
+import { Overflow, roundUp } from '../../device/layout/rounding.js';
 import type { LayeredNetwork } from '../../model/lowering/layers.js';
 import type { BoundedNetwork } from '../specialise.js';
 import { RowSums } from './row-sums.js';
@@ -103,7 +103,7 @@ export class CentredForm {
     // No bound is written unless all are, since a proof claims whole layers.
     for (let neuron = network.starts[layer]; layer > 0 && neuron < network.starts[layer] + size; neuron++) {
       if (!(Math.abs(centre[neuron]) + this.spread[neuron] * ROUNDOFF + reachOf(neuron) < CAP / 2))
-        throw new OutOfRange(`the bounds on layer ${layer} go beyond the limit of 2^29`);
+        throw new Overflow(layer);
     }
     let count = 0;
     for (let row = 0, neuron = network.starts[layer]; row < size; row++, neuron++) {

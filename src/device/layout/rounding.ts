@@ -14,6 +14,13 @@ export const MAX_WEIGHTS = 2 ** 28;
 /** The problem is valid, but beyond what the error analysis covers. The answer is then `unknown`. */
 export class OutOfRange extends Error {}
 
+/** A method's own bounds have grown too wide. Another method's may not. */
+export class Overflow extends OutOfRange {
+  constructor(layer: number) {
+    super(`the bounds on layer ${layer} go beyond the limit of 2^29`);
+  }
+}
+
 /**
  * A factor f such that a result with at most `roundings` roundings on the way from any of its terms is within
  * f × (the computed sum of the terms' magnitudes) of the exact one, in whatever order they are summed.
