@@ -25,12 +25,14 @@ for (const [name, { network }] of Object.entries(PATCH_NETWORKS)) {
         const pair = [first, first === starts[layer] ? first : random.integer(starts[layer], first - 1)];
         for (const neuron of pair) [lower[neuron], upper[neuron]] = [-Infinity, Infinity];
         pairs.narrow(layer, ...pair, bounds);
+        // The four lanes share one error term, which is relative to the magnitudes of both neurons' sums.
+        const scale = 1 + gross[pair[0]] + gross[pair[1]];
         for (const neuron of pair)
-          shortfalls.push(single(neuron, 1) - lower[neuron], single(neuron, -1) + upper[neuron]);
+          shortfalls.push((single(neuron, 1) - lower[neuron]) / scale, (single(neuron, -1) + upper[neuron]) / scale);
       }
     }
     t.same(
-      shortfalls.filter((shortfall) => !(shortfall >= 0 && shortfall < 1e-6)),
+      shortfalls.filter((shortfall) => !(shortfall >= 0 && shortfall < 1e-9)),
       [],
     );
     t.ok(shortfalls.length > 50);
