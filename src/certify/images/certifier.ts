@@ -160,11 +160,11 @@ export class Certifier {
     if (skipped.get(method) === LEFT_OUT.size) return;
     if (patches && isZonotope(stage)) {
       if (!(await patches.tighten(cases))) skipped.set(method, LEFT_OUT.patches);
-      return;
+    } else {
+      const affordable = cases.filter((each) => (patches?.work.get(each) ?? 0) <= MOST_WORK_BEFORE_CROWN);
+      if (!(await tiles?.tighten(stage, affordable))) skipped.set(method, LEFT_OUT.size);
+      else if (affordable.length < cases.length) skipped.set(method, LEFT_OUT.time);
     }
-    const affordable = cases.filter((each) => (patches?.work.get(each) ?? 0) <= MOST_WORK_BEFORE_CROWN);
-    if (!(await tiles?.tighten(stage, affordable))) skipped.set(method, LEFT_OUT.size);
-    else if (affordable.length < cases.length) skipped.set(method, LEFT_OUT.time);
     for (const each of cases)
       if (openConditions(each).length === 0) each.verdict = { status: 'certified', certifiedBy: method };
   }
