@@ -1,4 +1,5 @@
 import type { Scheduler } from '../../runtime/scheduler.js';
+import type { GeneratedImage } from '../device/layout/receptive-fields.js';
 import { isBinary, type LayeredNetwork } from '../model/lowering/layers.js';
 import { ROOT, type ProofSink } from '../proof/steps.js';
 import { DeviceNetwork } from './device-network.js';
@@ -33,8 +34,8 @@ export class Root {
   }
 
   /** Lays a network out on the scheduler's device, unless the deadline passes. `shape` is that of the file's input. */
-  static load(scheduler: Scheduler, bounded: BoundedNetwork, shape: readonly number[], proof?: ProofSink): Root {
-    const layout = { shape, positions: bounded.origin };
+  static load(scheduler: Scheduler, bounded: BoundedNetwork, shape: readonly number[], proof?: ProofSink, generated?: GeneratedImage): Root {
+    const layout = { shape, positions: bounded.origin, generated };
     const weights = new DeviceNetwork(scheduler.device, bounded.network, layout, () => scheduler.checkDeadline());
     try {
       return new Root(scheduler, weights, bounded, proof);

@@ -13,10 +13,12 @@ import { RecurringAttack } from './recurring-attack.js';
 import type { Refining } from './refine-layer.js';
 import type { Refinement } from './refinement.js';
 import type { SearchHooks, SearchSettings } from './settings.js';
+import { SharedBoxes } from './shared-boxes.js';
 import type { Branching } from './strategy-options.js';
 import { ATTACK, refiningPlan, ROOT_ASCENT, searchPlan } from './strategy.js';
 import type { ProofTree } from './tree/proof-tree.js';
 import type { RootStages } from './tree/root-stages.js';
+import type { Subdomain } from './tree/subdomain.js';
 
 interface Work extends Pick<PartitionContext, 'disjuncts' | 'branching'> {
   readonly context?: Pick<PartitionContext, 'task' | 'pruningSteps'>;
@@ -54,6 +56,29 @@ export class SearchLoop {
     }
   }
 
+  /** Splits inputs alike for all disjuncts, and returns the subdomains that are left for `run`. */
+  async shareBoxes(task: Task, root: Root, wholeBox: readonly Subdomain[]): Promise<Subdomain[]> {
+    const { statistics } = this;
+    const search = new SharedBoxes(this.scheduler, root, this.tree, statistics, wholeBox);
+    const start = performance.now();
+    this.branching = 'input';
+    try {
+      while (!search.isDone) {
+        this.counterexamples.consider(task, root, await search.round());
+        this.report(search.open.length, () => search.lowestBound);
+      }
+      return search.open;
+    } finally {
+      this.branchingMs += performance.now() - start;
+      search.dispose();
+    }
+  }
+
+  private report(open: number, lowestBound: () => number): void {
+    this.settings.onRound?.(open, lowestBound);
+    this.hooks.trace?.(open, lowestBound(), this.statistics.bounded);
+  }
+
   /** Refines a layer, and bounds the later ones anew. */
   private async refine(stages: RootStages, refinement: Refinement): Promise<void> {
     await refinement.refine(this.refining(stages.root));
@@ -76,7 +101,7 @@ export class SearchLoop {
   ): Promise<'ended' | 'to refine'> {
     const { scheduler, tree, settings } = this;
     const { root } = stages;
-    const { partners, trace } = this.hooks;
+    const { partners } = this.hooks;
     const { disjuncts, branching, context, isFrozen } = work;
     // DPLL splits any input, and a proof cannot split one that is a frozen ReLU's distance from its line.
     const { origin, network } = root.bounded;
@@ -115,8 +140,7 @@ export class SearchLoop {
           break;
         }
         consider(await search.round());
-        settings.onRound?.(search.open, () => search.lowestBound);
-        trace?.(search.open, search.lowestBound, this.statistics.bounded);
+        this.report(search.open, () => search.lowestBound);
         const wanted = (context && partners?.wanted(search.open)) ?? 0;
         for (const subdomains of wanted > 0 ? await search.giveAway(wanted) : []) {
           const { lower, upper, origin } = root.bounded;

@@ -2,6 +2,7 @@ import type { Scheduler } from '../../runtime/scheduler.js';
 import { foldConstants } from '../bounds/fold-constants.js';
 import { OutOfDomain } from '../bounds/function-domains.js';
 import type { Root } from '../bounds/root.js';
+import { generatedImage } from '../device/layout/receptive-fields.js';
 import { OutOfRange } from '../device/layout/rounding.js';
 import { countUnstable, type BoundedNetwork } from '../bounds/specialise.js';
 import type { Problem } from '../model/problem.js';
@@ -17,6 +18,7 @@ import { LargeSearch } from './large-search.js';
 import { Refinement } from './refinement.js';
 import { SearchLoop } from './search-loop.js';
 import type { SearchHooks, SearchSettings } from './settings.js';
+import { isWorthSharing } from './shared-boxes.js';
 import type { LargeRoot } from './tree/large-root.js';
 import { RootStages, wholeNetwork } from './tree/root-stages.js';
 import {
@@ -206,7 +208,9 @@ export class Search {
       !large && branching !== 'input' && !hasNonlinearities && (this.hooks.refinesAtOnce ?? refinesBounds(settings));
     const refinement = refines ? new Refinement(this.hooks.refinesAtOnce) : undefined;
     const boxes = disjuncts.map((disjunct) => tree.start(disjunct));
-    await this.loop.run(task, stages, { disjuncts, branching, context, owesAttack, refinement }, boxes);
+    const shares = branching === 'input' && isWorthSharing(root, disjuncts, this.hooks.sharedWork);
+    const left = shares ? await this.loop.shareBoxes(task, root, boxes) : boxes;
+    await this.loop.run(task, stages, { disjuncts, branching, context, owesAttack, refinement }, left);
   }
 
   private async takeOver(task: Task, partition: Partition): Promise<void> {
@@ -227,8 +231,8 @@ export class Search {
   /** Puts a network on the device in place of the last one. */
   private load(bounded: BoundedNetwork): RootStages {
     this.stages?.dispose();
-    const { inputShape } = this.problem.graph;
-    return (this.stages = new RootStages(this.scheduler, bounded, inputShape, this.tree));
+    const { graph, network } = this.problem;
+    return (this.stages = new RootStages(this.scheduler, bounded, graph.inputShape, this.tree, generatedImage(network)));
   }
 
   private unrefuted(task: Task, root: Root, disjuncts: readonly DisjunctRows[]): Promise<DisjunctRows[]> {

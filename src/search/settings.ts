@@ -21,6 +21,8 @@ export interface SearchHooks {
   readonly keptUnits?: number;
   /** For tests: the most weights of the network that is searched after a zonotope. */
   readonly condensedWeights?: number;
+  /** For tests: the work from which the disjuncts share their input splits. */
+  readonly sharedWork?: number;
   /** For tests: whether the host's DPLL search gets turns even where the bound has not stalled. */
   readonly alwaysDpll?: boolean;
   /** For tests: refine every layer, whether or not that pays. */

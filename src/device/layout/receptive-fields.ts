@@ -1,12 +1,29 @@
+import { ConvolutionMap } from '../../model/graph/convolution-map.js';
 import { isBinary, type LayeredNetwork } from '../../model/lowering/layers.js';
 
 /** The field of a neuron that depends on no input: it lies within every other. */
 export const EMPTY_FIELD = 2 ** 24;
 
+/** An image that the first layer makes from the inputs. `first` is that layer's first neuron before any was dropped. */
+export interface GeneratedImage {
+  readonly shape: readonly number[];
+  readonly first: number;
+}
+
 export interface InputLayout {
   readonly shape: readonly number[];
-  /** Each input's index into that shape, if some have been dropped. */
+  /** Each neuron's number before any was dropped. An input's is its index into that shape. */
   readonly positions?: ArrayLike<number>;
+  /** If this is given, fields are rectangles of it, and say nothing of the inputs. */
+  readonly generated?: GeneratedImage;
+}
+
+/** Behind a dense first layer every field would be all of the input, even where convolutions follow. */
+export function generatedImage({ layers, inputs }: LayeredNetwork): GeneratedImage | undefined {
+  const convolution = layers[2]?.terms.find(({ source }) => source === 1)?.map;
+  if (!(convolution instanceof ConvolutionMap) || layers[1].terms[0]?.map.kind !== 'dense') return undefined;
+  const shape = convolution.geometry.axes.map((axis) => (convolution.isTransposed ? axis.output : axis.input));
+  return { shape, first: inputs };
 }
 
 /** The two longest axes stand for the image: its rows, then its columns, which are the longer. */
@@ -23,17 +40,18 @@ export function imageAxes(shape: readonly number[]): { size: number; stride: num
  * image's edges. A neuron's field lies within that of any neuron it feeds, whichever axes are taken for the image;
  * back-substitution from a neuron therefore skips everything outside its field.
  */
-export function receptiveFields(network: LayeredNetwork, { shape, positions }: InputLayout): Float32Array {
+export function receptiveFields(network: LayeredNetwork, { shape, positions, generated }: InputLayout): Float32Array {
   const fields = new Float32Array(4 * network.neurons).fill(EMPTY_FIELD);
-  imageAxes(shape).forEach(({ size, stride }, side) => {
-    for (let input = 0; input < network.inputs; input++) {
-      const position = Math.floor((positions?.[input] ?? input) / stride) % size;
-      fields[4 * input + side] = position;
-      fields[4 * input + 2 + side] = size - 1 - position;
+  const image = generated && !isBinary(network.layers[1]) ? { ...generated, layer: 1 } : { shape, first: 0, layer: 0 };
+  imageAxes(image.shape).forEach(({ size, stride }, side) => {
+    for (let neuron = network.starts[image.layer]; neuron < network.starts[image.layer + 1]; neuron++) {
+      const position = Math.floor(Math.max((positions?.[neuron] ?? neuron) - image.first, 0) / stride) % size;
+      fields[4 * neuron + side] = position;
+      fields[4 * neuron + 2 + side] = size - 1 - position;
     }
   });
 
-  for (let layer = 1; layer <= network.last; layer++) {
+  for (let layer = image.layer + 1; layer <= network.last; layer++) {
     const [start, end] = [network.starts[layer], network.starts[layer + 1]];
     if (network.layers[layer].terms.some(({ map }) => map.kind === 'dense')) {
       fields.fill(0, 4 * start, 4 * end);

@@ -8,7 +8,7 @@ import { WHOLE_BOX, type ProofSink } from '../../proof/steps.js';
 import { certificateOf, refutes, type Evidence } from './evidence.js';
 import { NodeTable } from './node-table.js';
 import { NO_SPLITS } from './path.js';
-import { childOf, isSameSet, wholeBox, type Inheritance, type Saved, type Split, type Subdomain } from './subdomain.js';
+import { childOf, isSameSet, NO_CUTS, wholeBox, type Inheritance, type Saved, type Split, type Subdomain } from './subdomain.js';
 
 /**
  * The branch-and-bound tree. `unsat` is `isClosed`: every disjunct of every task has been started as a node, and every
@@ -161,6 +161,16 @@ export class ProofTree {
       optimised: new Int32Array(0),
       slopes: new Uint8Array(0),
     });
+  }
+
+  /** Gives a node bounds that hold on all of it, those of its inputs among them. */
+  narrow(subdomain: Subdomain, neuronBounds: Float32Array): Subdomain {
+    const { node, saved } = subdomain;
+    const narrowed = { ...subdomain, saved: { duals: saved.duals, neuronBounds }, cuts: NO_CUTS };
+    this.remove(node, subdomain);
+    this.tighten(node, saved, narrowed.saved);
+    this.open.add(node, narrowed);
+    return narrowed;
   }
 
   /** Records the box that a round's duals clipped, which has the lower and upper bound of each input in turn. */

@@ -3,6 +3,7 @@ import { foldOutput } from '../../bounds/fold-output.js';
 import { Root } from '../../bounds/root.js';
 import { specialise, unbounded, type BoundedNetwork } from '../../bounds/specialise.js';
 import { CAP } from '../../device/layout/buffers.js';
+import type { GeneratedImage } from '../../device/layout/receptive-fields.js';
 import { roundOutward } from '../../device/layout/rounding.js';
 import type { LayeredNetwork } from '../../model/lowering/layers.js';
 import type { Box, Constraint } from '../../model/property/property.js';
@@ -42,6 +43,7 @@ export class RootStages {
     first: BoundedNetwork,
     private readonly shape: readonly number[],
     private readonly tree?: ProofTree,
+    private readonly generated?: GeneratedImage,
   ) {
     this.root = this.load(first);
   }
@@ -59,7 +61,7 @@ export class RootStages {
   /** Lays the same network out on the device that the scheduler has now. It claims nothing, as its bounds are known. */
   async reload(): Promise<Root> {
     this.root.dispose();
-    this.root = Root.load(this.scheduler, this.root.bounded, this.shape);
+    this.root = Root.load(this.scheduler, this.root.bounded, this.shape, undefined, this.generated);
     await this.root.tighten('interval');
     return this.root;
   }
@@ -70,6 +72,6 @@ export class RootStages {
 
   private load(bounded: BoundedNetwork): Root {
     this.tree?.searching(bounded);
-    return Root.load(this.scheduler, bounded, this.shape, this.tree?.proof);
+    return Root.load(this.scheduler, bounded, this.shape, this.tree?.proof, this.generated);
   }
 }

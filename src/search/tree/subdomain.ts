@@ -127,15 +127,18 @@ export function childOf(
   return { node, disjunct: parent.disjunct, path, cuts, saved, bound, stalls, nearMisses };
 }
 
+export function hasSameCuts({ cuts }: Subdomain, other: Subdomain): boolean {
+  const isSame = ({ limit, value }: Cut, at: number): boolean =>
+    limit === other.cuts[at].limit && value === other.cuts[at].value;
+  return cuts.length === other.cuts.length && cuts.every(isSame);
+}
+
 /** Whether both are the same part of the box for the same disjunct, whatever is known of them. */
 export function isSameSet(first: Subdomain, second: Subdomain): boolean {
-  const isSameCut = ({ limit, value }: Cut, at: number): boolean =>
-    limit === second.cuts[at].limit && value === second.cuts[at].value;
   return (
     first.disjunct === second.disjunct &&
     (first.saved === second.saved || (first.saved instanceof Unoptimised && second.saved instanceof Unoptimised)) &&
-    first.cuts.length === second.cuts.length &&
-    first.cuts.every(isSameCut) &&
+    hasSameCuts(first, second) &&
     splitsOf(first.path).join() === splitsOf(second.path).join()
   );
 }
