@@ -1,5 +1,5 @@
 // Compares verdicts with exact minima on seeded networks, and checks the proof of every `unsat`:
-//   node bench/soundness.js [--count 1000] [--first 0] [--device cpu|gpu] [--force refinement|dpll|patches]
+//   node bench/soundness.js [--count 1000] [--first 0] [--device cpu|gpu] [--force refinement|dpll|patches|sharing]
 // --force turns on a method that such small networks would not get. Hulls and folding need no forcing.
 import { parseArgs } from 'node:util';
 import { openDevice } from '../dist/src/device/open.js';
@@ -13,6 +13,7 @@ const FORCED = {
   refinement: { refinesAtOnce: true },
   dpll: { alwaysDpll: true },
   patches: { largeWork: 0 },
+  sharing: { sharedWork: 0 },
 };
 
 const text = (fallback) => ({ type: 'string', default: fallback });

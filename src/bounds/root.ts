@@ -34,7 +34,13 @@ export class Root {
   }
 
   /** Lays a network out on the scheduler's device, unless the deadline passes. `shape` is that of the file's input. */
-  static load(scheduler: Scheduler, bounded: BoundedNetwork, shape: readonly number[], proof?: ProofSink, generated?: GeneratedImage): Root {
+  static load(
+    scheduler: Scheduler,
+    bounded: BoundedNetwork,
+    shape: readonly number[],
+    proof?: ProofSink,
+    generated?: GeneratedImage,
+  ): Root {
     const layout = { shape, positions: bounded.origin, generated };
     const weights = new DeviceNetwork(scheduler.device, bounded.network, layout, () => scheduler.checkDeadline());
     try {

@@ -208,7 +208,10 @@ export class Search {
       !large && branching !== 'input' && !hasNonlinearities && (this.hooks.refinesAtOnce ?? refinesBounds(settings));
     const refinement = refines ? new Refinement(this.hooks.refinesAtOnce) : undefined;
     const boxes = disjuncts.map((disjunct) => tree.start(disjunct));
-    const shares = branching === 'input' && isWorthSharing(root, disjuncts, this.hooks.sharedWork);
+    const shares =
+      branching === 'input' &&
+      (settings.bounding ?? 'beta') === 'beta' &&
+      isWorthSharing(root, disjuncts, this.hooks.sharedWork);
     const left = shares ? await this.loop.shareBoxes(task, root, boxes) : boxes;
     await this.loop.run(task, stages, { disjuncts, branching, context, owesAttack, refinement }, left);
   }
@@ -232,7 +235,13 @@ export class Search {
   private load(bounded: BoundedNetwork): RootStages {
     this.stages?.dispose();
     const { graph, network } = this.problem;
-    return (this.stages = new RootStages(this.scheduler, bounded, graph.inputShape, this.tree, generatedImage(network)));
+    return (this.stages = new RootStages(
+      this.scheduler,
+      bounded,
+      graph.inputShape,
+      this.tree,
+      generatedImage(network),
+    ));
   }
 
   private unrefuted(task: Task, root: Root, disjuncts: readonly DisjunctRows[]): Promise<DisjunctRows[]> {

@@ -20,7 +20,11 @@ const LEAST_WORK = 2e9;
 const MOST_BOXES = 1024;
 const BOXES_AT_ONCE = 2;
 
-export function isWorthSharing({ bounded, weights }: Root, disjuncts: readonly DisjunctRows[], least = LEAST_WORK): boolean {
+export function isWorthSharing(
+  { bounded, weights }: Root,
+  disjuncts: readonly DisjunctRows[],
+  least = LEAST_WORK,
+): boolean {
   if (bounded.network.hasNonlinearities || disjuncts.some(({ gaps }) => gaps)) return false;
   return countUnstable(bounded) * weights.work >= least;
 }
@@ -94,14 +98,20 @@ export class SharedBoxes {
     // Only a record's duals are kept, so that the children have one copy of the bounds.
     const children = left.map((own) => {
       const saved = { duals: own.results.saved(own.lane).duals, neuronBounds };
-      return tree.split(own.subdomain, split, { ...own.subdomain, saved, bound: lowerOf(own) });
+      return tree.split(own.subdomain, split, {
+        ...own.subdomain,
+        saved,
+        bound: Math.max(lowerOf(own), own.subdomain.bound),
+      });
     });
     this.waiting.push(...[0, 1].map((side) => children.map((pair) => pair[side])));
   }
 
   private bestSplit(neuronBounds?: Float32Array): Split | undefined {
     const { lower, upper, network } = this.root.bounded;
-    const box = new Float32Array(2 * network.inputs).map((_, at) => neuronBounds?.[at] ?? (at & 1 ? upper : lower)[at >> 1]);
+    const box = new Float32Array(2 * network.inputs).map(
+      (_, at) => neuronBounds?.[at] ?? (at & 1 ? upper : lower)[at >> 1],
+    );
     let best: (Split & { score: number }) | undefined;
     for (let neuron = 0; neuron < network.inputs; neuron++) {
       const value = middleOf(box, neuron);

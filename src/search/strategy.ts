@@ -28,6 +28,8 @@ export interface SearchStrategy extends Strategy {
 /** Halving a box stops paying at about this many dimensions. */
 const MAX_SPLIT_INPUTS = 16;
 const FSB_TRIALS = 3;
+/** Each child goes on from its parent's duals, so twice as many steps make trees only about 4% smaller. */
+const STEPS_WITH_TRIALS = 4;
 export const STRONG: Shortlist = { favourites: 20, coverage: 0.05 };
 
 /** For the bounds on hidden neurons at the root, each of which has its own slopes. */
@@ -123,9 +125,10 @@ export function searchPlan(
   const planet = bounding === 'supergradient' || bounding === 'gnn';
   const model = bounding === 'gnn' && !network.hasNonlinearities ? learned?.bounding : undefined;
   const usual = ascentFor(model ? { bounding } : strategy, branching === 'input');
-  const ascent = model ? { ...usual, iterations: strategy.iterations ?? model.steps } : usual;
   // A trial keeps the other duals as they are, and only ReLUs' slopes follow a split by themselves.
   const trials = bounding === 'beta' && branching === 'fsb' && !network.hasNonlinearities ? FSB_TRIALS : 0;
+  const steps = model?.steps ?? (trials > 0 && !updateBounds ? STEPS_WITH_TRIALS : usual.iterations);
+  const ascent = { ...usual, iterations: strategy.iterations ?? steps };
   const listed = Math.max(trials, mostLevels(root.weights.device.info));
   const settings = { listed, hasPrimals: ascent.iterations > 0, updateBounds, seed };
   const rules = { fsb: 'fsb', gnn: 'fsb', babsr: 'babsr', strong: shortlist } as const;

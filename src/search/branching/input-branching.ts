@@ -101,7 +101,8 @@ function bestSplit(box: Float32Array, scores: Float32Array, allGaps: number, all
 }
 
 /** Rounding up keeps the sides clear of the numbers that a device may flush. */
-export const middleOf = (box: Float32Array, input: number): number => roundUp((box[2 * input] + box[2 * input + 1]) / 2);
+export const middleOf = (box: Float32Array, input: number): number =>
+  roundUp((box[2 * input] + box[2 * input + 1]) / 2);
 
 /** An input's score is in proportion to its width, so halving the one halves the other. */
 function deepened(split: Split, box: Float32Array, scores: Float32Array, levels: number): Split {

@@ -21,7 +21,8 @@ export function inputInfluences(bounded: BoundedNetwork): number[] {
   const unstable = network.unitNeurons().filter((neuron) => straddlesZero(bounded, neuron));
   return Array.from(centre, (middle, input) => {
     const moved = valuesAt(centre.with(input, upper[input]));
-    const part = (neuron: number): number => Math.abs(moved[neuron] - atCentre[neuron]) / (upper[neuron] - lower[neuron]);
+    const part = (neuron: number): number =>
+      Math.abs(moved[neuron] - atCentre[neuron]) / (upper[neuron] - lower[neuron]);
     return unstable.reduce((sum, neuron) => sum + part(neuron), 0) / (upper[input] - middle) || 0;
   });
 }

@@ -8,7 +8,16 @@ import { WHOLE_BOX, type ProofSink } from '../../proof/steps.js';
 import { certificateOf, refutes, type Evidence } from './evidence.js';
 import { NodeTable } from './node-table.js';
 import { NO_SPLITS } from './path.js';
-import { childOf, isSameSet, NO_CUTS, wholeBox, type Inheritance, type Saved, type Split, type Subdomain } from './subdomain.js';
+import {
+  childOf,
+  isSameSet,
+  NO_CUTS,
+  wholeBox,
+  type Inheritance,
+  type Saved,
+  type Split,
+  type Subdomain,
+} from './subdomain.js';
 
 /**
  * The branch-and-bound tree. `unsat` is `isClosed`: every disjunct of every task has been started as a node, and every
