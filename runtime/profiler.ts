@@ -33,6 +33,17 @@ export interface Profile {
   readonly perSubmission: Omit<Traffic, 'submissions'>;
   /** Events that the trace had no room for. The sums include them. */
   readonly droppedEvents: number;
+  /** For the later half or more of a search's subdomains, when its batches are fullest. Absent after a short search. */
+  readonly perSubdomain?: SubdomainCosts;
+}
+
+/** The means over so many subdomains. */
+export interface SubdomainCosts {
+  readonly subdomains: number;
+  readonly hostSeconds: number;
+  readonly kernelSeconds: number;
+  readonly bytesWritten: number;
+  readonly bytesRead: number;
 }
 
 interface TraceEvent {

@@ -1,4 +1,4 @@
-export type { KernelProfile, Profile, Traffic } from '../runtime/profiler.js';
+export type { KernelProfile, Profile, SubdomainCosts, Traffic } from '../runtime/profiler.js';
 export {
   certify,
   type CertifyOptions,

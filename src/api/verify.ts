@@ -5,6 +5,7 @@ import { openDevice } from '../device/open.js';
 import { fingerprintOf, readProblem } from '../formats/problem.js';
 import type { Networks } from '../formats/vnnlib/models.js';
 import type { ProofWriter } from '../proof/file.js';
+import type { SearchHooks } from '../search/settings.js';
 import { checkVerifyOptions, verifyOn, type VerifyOptions, type VerifyResult } from '../solver/verify-problem.js';
 
 /** Decides whether any input meets a VNN-LIB property's assertions on an ONNX network, or on several. */
@@ -21,7 +22,10 @@ export async function verify(network: Networks, property: Source, options: Verif
       const { ProofWriter } = await import('../proof/file.js');
       proof = new ProofWriter(options.proof, await fingerprintOf(network));
     }
-    const run = (on: Device): Promise<VerifyResult> => verifyOn(on, problem, options, proof, start, { laterGpu: gpu });
+    const run = (on: Device, afterRound?: (subdomains: number) => void): Promise<VerifyResult> => {
+      const trace: SearchHooks['trace'] = afterRound && ((_open, _bound, subdomains) => afterRound(subdomains));
+      return verifyOn(on, problem, options, proof, start, { laterGpu: gpu, trace });
+    };
     const result = await (options.profile
       ? (await import('../device/tuning/profile.js')).profiled(device, options.profile, start, run)
       : run(device));

@@ -1,4 +1,4 @@
-import type { Profile } from '../../runtime/profiler.js';
+import type { Profile, SubdomainCosts } from '../../runtime/profiler.js';
 import { table } from './print.js';
 
 const TIMERS: Readonly<Record<Profile['timer'], string>> = {
@@ -16,7 +16,7 @@ const TRAFFIC = {
 const ms = (seconds: number): string => (1000 * seconds).toFixed(2);
 
 export function profileLines(profile: Profile): string[] {
-  const { kernels, total, perSubmission, droppedEvents } = profile;
+  const { kernels, total, perSubmission, perSubdomain, droppedEvents } = profile;
   const all = kernels.reduce((sum, { seconds }) => sum + seconds, 0);
   const used = Math.max(0, ...kernels.map(({ threadSeconds }) => threadSeconds.length));
   const threads = Array.from({ length: used > 1 ? used : 0 }, (_, thread) => thread);
@@ -43,6 +43,13 @@ export function profileLines(profile: Profile): string[] {
         perSubmission[key].toFixed(1),
       ]),
     ]),
+    ...(perSubdomain ? ['', costLine(perSubdomain)] : []),
     ...(droppedEvents ? [`The last ${droppedEvents} events do not fit in a trace.`] : []),
   ];
+}
+
+function costLine({ subdomains, hostSeconds, kernelSeconds, bytesWritten, bytesRead }: SubdomainCosts): string {
+  const [host, kernels] = [hostSeconds, kernelSeconds].map((seconds) => (1e6 * seconds).toFixed(1));
+  const bytes = `${Math.round(bytesWritten)} bytes written, ${Math.round(bytesRead)} read`;
+  return `For each of the last ${subdomains} subdomains: ${host} µs on the host, ${kernels} µs in kernels, ${bytes}.`;
 }

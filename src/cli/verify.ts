@@ -1,4 +1,3 @@
-import type { Profile } from '../../runtime/profiler.js';
 import { InputError } from '../base/errors.js';
 import { AtomicFile } from '../base/atomic-file.js';
 import { formatResult } from '../formats/vnnlib/result.js';
@@ -47,24 +46,11 @@ export async function verifyCommand(given: readonly (string | undefined)[], flag
       if (folder !== undefined && witness?.tensors) {
         (await import('./assignments.js')).writeAssignments(folder, witness.tensors, paths);
       }
-      if (result.profile) {
-        const lines = (await import('./profile.js')).profileLines(result.profile);
-        console.error([...lines, ...perSubdomain(result.profile, result.subdomains)].join('\n'));
-      }
+      if (result.profile) console.error((await import('./profile.js')).profileLines(result.profile).join('\n'));
     } finally {
       file?.discard();
     }
   });
-}
-
-/** The totals include reading and the root's bounds, so this says most about a long search. */
-function perSubdomain({ hostSeconds, kernels, total }: Profile, subdomains: number): string[] {
-  if (subdomains === 0) return [];
-  const each = (amount: number): number => Math.round(amount / subdomains);
-  const kernelSeconds = kernels.reduce((sum, { seconds }) => sum + seconds, 0);
-  const times = `${each(1e6 * hostSeconds)} µs on the host, ${each(1e6 * kernelSeconds)} µs in kernels`;
-  const bytes = `${each(total.bytesWritten)} bytes written, ${each(total.bytesRead)} read`;
-  return ['', `The whole run, for each of ${subdomains} subdomains: ${times}, ${bytes}.`];
 }
 
 function progressLine(): (progress: Progress) => void {

@@ -36,11 +36,16 @@ t.test('--timeout gives timeout and status 0', async (t) => {
   t.strictSame(written(), { result: 'timeout\n' });
 });
 
-t.test('--profile gives the traffic for each subdomain', async (t) => {
-  const run = await workingFolder(t).wgverify('verify net.onnx unsat.vnnlib --threads 1 --profile --json');
+t.test('--profile gives the costs of each subdomain in the later half of a search', async (t) => {
+  const run = await workingFolder(t).wgverify('verify hard.onnx hard.vnnlib --threads 1 --timeout 3 --profile --json');
   const { subdomains, profile } = JSON.parse(run.stdout);
-  const [written, read] = [profile.total.bytesWritten, profile.total.bytesRead].map((n) => Math.round(n / subdomains));
-  t.match(run.stderr, `${written} bytes written, ${read} read.`);
+  const { subdomains: late, bytesWritten, bytesRead } = profile.perSubdomain;
+  t.ok(late >= 0.4 * subdomains && late < subdomains, `${late} of ${subdomains}`);
+  t.ok(bytesRead > 0 && late * bytesRead < profile.total.bytesRead);
+  t.match(
+    run.stderr,
+    new RegExp(`last ${late} .* ${Math.round(bytesWritten)} bytes written, ${Math.round(bytesRead)} read`),
+  );
 });
 
 t.test('--result /dev/stdout adds to a log', async (t) => {
