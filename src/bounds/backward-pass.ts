@@ -1,6 +1,6 @@
 import type { KernelFlags } from '../device/kernels/library.js';
 import type { DeviceBuffer, Dispatch } from '../../runtime/device.js';
-import { isBinary, isMax } from '../model/lowering/layers.js';
+import { isBinary, isMax, isProduct } from '../model/lowering/layers.js';
 import { SLOPE_STEPS } from '../proof/certificate.js';
 import { averagingWeight } from './averaging.js';
 import { ChunkKind, ChunkTable, type ChunkRun } from './chunks.js';
@@ -223,8 +223,8 @@ export class BackwardPass {
     const { lanes } = this;
     const own = lanes.network.layers[layer];
     const fixed_alpha = (own.nonlinearity ? NONLINEAR_ALPHA : RELU_ALPHA)[lines];
-    // No sloping plane is everywhere as tight as a level one.
-    const level = lines === 'constant' || (lines === 'tight' && isBinary(own));
+    // No sloping plane of a product is everywhere as tight as a level one.
+    const level = lines === 'constant' || (lines === 'tight' && isProduct(own));
     const settings = { fixed_alpha, slope_scale: level ? 0 : 1, parallel: Number(lines === 'parallel') };
     const names = ['relax/planet-backward', 'relax/nonlinear-backward', 'relax/product-backward'] as const;
     return lanes.once(`gather ${layer} ${lines} ${this.plan.planet}`, () =>

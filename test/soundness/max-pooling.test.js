@@ -6,7 +6,7 @@ import { readOnnx } from '../../dist/src/formats/onnx/read.js';
 import { lower } from '../../dist/src/model/lowering/lower.js';
 import { onExecutors } from '../support/devices.js';
 import { outputBounds } from '../support/method-networks.js';
-import { apply, buildExpression, X } from '../support/onnx-models.js';
+import { apply, buildExpression, floats, X } from '../support/onnx-models.js';
 import { randomNetwork } from '../support/random-networks.js';
 import { seededRandom } from '../support/random.js';
 import { valuesAt } from '../support/reference-network.js';
@@ -47,6 +47,16 @@ async function escapes(device, seed, family, methods) {
 t.test('every method encloses pooled networks under hostile rounding', async (t) => {
   for (const [seed, family] of ['pooled', 'everything'].entries())
     t.same(await escapes(hostile, seed, family, RELAXING), [], family);
+});
+
+t.test('tight lines keep the planes of a maximum, and so cancel what intervals cannot', async (t) => {
+  // max(x, y) − x is in [0, 0.5] here. Intervals give [−1, 1].
+  const first = apply('MatMul', [X, floats([1, 0], [2, 1])]);
+  const onnx = buildExpression([1, 1, 1, 2], apply('Sub', [apply('MaxPool', [X], { kernel_shape: [1, 2] }), first]));
+  const model = await modelOf(onnx, { lower: [0, -1], upper: [1, 0.5] });
+  const range = await outputBounds(hostile, model, { method: 'crown', slopes: 'tight' });
+  const spare = [-range.lower[0], range.upper[0] - 0.5];
+  t.ok(Math.min(...spare) >= 0 && Math.max(...spare) < 1e-4, 'the range is exact', { spare });
 });
 
 onExecutors(
