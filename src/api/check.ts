@@ -41,7 +41,7 @@ export async function check(
   let checker: ProofChecker | undefined;
   const onVersion = async (version: number): Promise<void> => {
     const problem = await readProblem(network, property, { version, outputs });
-    checker = new ProofChecker(problem.network, problem.property, pool);
+    checker = new ProofChecker(problem.network, problem.property, pool, problem.exactly);
   };
   const totals = (): Pick<CheckResult, 'leaves' | 'seconds'> => ({
     leaves: checker?.leaves ?? 0,

@@ -1,11 +1,14 @@
 import type { LoadedFile } from '../base/source.js';
 import type { Graph, GraphNode } from '../model/graph/graph.js';
 import { DenseMap } from '../model/graph/linear-map.js';
+import { compare, fromDecimal, fromDouble } from '../model/property/rational.js';
 import type { OutputOptions } from './onnx/lower.js';
 import { asText } from './onnx/other-formats.js';
 import { decodeText, quote, type TextFile } from './text.js';
 
 const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const LINE = /^[ \t]*(?!\/\/)(\S.*)$/gm;
+const HEADER_LINES = 7;
 /** Products of two such numbers keep their relative accuracy in f64. */
 const [SMALLEST, LARGEST] = [2 ** -500, 2 ** 500];
 
@@ -53,9 +56,16 @@ export function readNnet(loaded: LoadedFile, { outputs = ['output'], hidden = []
   };
 }
 
+/** For a file that `readNnet` has read: whether an f64 holds each weight and bias. */
+export function hasExactWeights(loaded: LoadedFile): boolean {
+  const lines = Array.from(decodeText(loaded).text.matchAll(LINE), ([, line]) => line).slice(HEADER_LINES);
+  const fields = lines.flatMap((line) => line.match(/[^\s,]+/g) ?? []).map((field) => field.replace(/^[+-]/, ''));
+  return fields.every((field) => compare(fromDecimal(field), fromDouble(Number(field))) === 0);
+}
+
 /** The lines of comma-separated numbers, without comments and blank lines. */
 class Lines {
-  private readonly pattern = /^[ \t]*(?!\/\/)(\S.*)$/gm;
+  private readonly pattern = new RegExp(LINE);
   private offset = 0;
 
   constructor(private readonly file: TextFile) {}

@@ -1,13 +1,16 @@
 import { sha256 } from '../base/hash.js';
 import { withDerivedOutputs } from '../model/derived-outputs.js';
+import { exactSystem, MAX_EXACT_WEIGHTS } from '../model/exact/system.js';
 import type { Graph } from '../model/graph/graph.js';
 import { foldRelus } from '../model/lowering/fold-relus.js';
 import { keepingMaxima } from '../model/lowering/lower.js';
 import { mergeTolerances } from '../model/lowering/merge-tolerances.js';
 import type { Problem } from '../model/problem.js';
-import { hullOfBoxes, type Property } from '../model/property/property.js';
+import type { Formula } from '../model/property/formula.js';
+import { hullOfBoxes, type Box, type Property } from '../model/property/property.js';
 import { InputError } from '../base/errors.js';
 import { isSource, loadFile, type Source } from '../base/source.js';
+import { readExactly } from './exact-graph.js';
 import { problemOf, readSized, readUnlessOpen, type NetworkOptions, type ReadNetwork } from './network.js';
 import { readQuery } from './vnnlib/commands.js';
 import { graphFor, type Networks } from './vnnlib/models.js';
@@ -40,17 +43,13 @@ export async function readProblem(
   // Those who keep the kinks want the network's own neurons and the disjuncts as written.
   const isSearched = simplification === 'full' && options.kinks !== 'nonlinearities';
   // Bounds are computed on a graph with the property's nonlinear terms, but witnesses are replayed on the one as read.
-  const posed = (graph: Graph, asked: Property): Problem => {
+  const posed = (graph: Graph, asked: Property, formula: Formula, requireExact: () => Promise<unknown>): Problem => {
     const { network, property } = problemOf(withDerivedOutputs(graph, asked.derived), asked, options, read);
     if (!isSearched || property.regions.length === 0) return { graph, property, network };
-    return {
-      graph,
-      property,
-      network: keepingMaxima(
-        network,
-        foldRelus(network, () => hullOfBoxes(property.regions.map(({ outer }) => outer))),
-      ),
-    };
+    const box = (): Box<Float64Array> => hullOfBoxes(property.regions.map(({ outer }) => outer));
+    const folded = { graph, property, network: keepingMaxima(network, foldRelus(network, box)) };
+    if (network.weights > MAX_EXACT_WEIGHTS) return folded;
+    return { ...folded, exactly: () => requireExact().then(() => exactSystem(graph, formula, box()), unlessBadInput) };
   };
 
   const file = await loadVnnlib(propertySource);
@@ -60,7 +59,9 @@ export async function readProblem(
     const property = propertyOf(query, file, simplification);
     const merges = isSearched && query.networks.length > 1;
     return {
-      ...posed(graph, merges ? mergeTolerances(graph, property) : property),
+      ...posed(graph, merges ? mergeTolerances(graph, property) : property, query.formula, () =>
+        graphFor(query, file, networks, undefined, readExactly),
+      ),
       declared: { tensors: query.tensors, slots: query.slots },
     };
   }
@@ -69,7 +70,13 @@ export async function readProblem(
     throw file.error('this is VNN-LIB 1.0, whose network has no name; give it first, without one');
   const graph = lone ?? (await readSized(networks, query.inputCount, options));
   const sizes = { inputCount: graph.nodes[0].size, outputCount: graph.nodes[graph.output].size };
-  return posed(graph, propertyOf(query, file, simplification, sizes));
+  return posed(graph, propertyOf(query, file, simplification, sizes), query.formula, () =>
+    readExactly(networks, { ...options, inputCount: sizes.inputCount }),
+  );
+}
+
+function unlessBadInput(error: unknown): undefined {
+  if (!(error instanceof InputError)) throw error;
 }
 
 /** The competition lists a file for every network, but one that is `equal-to` another only repeats that one's. */

@@ -1,3 +1,4 @@
+import type { ExactSystem } from './exact/system.js';
 import type { Graph } from './graph/graph.js';
 import type { LayeredNetwork } from './lowering/layers.js';
 import type { Property } from './property/property.js';
@@ -10,6 +11,8 @@ export interface Problem {
   readonly property: Property;
   /** The variables of a VNN-LIB 2.0 query. */
   readonly declared?: DeclaredVariables;
+  /** The same question in exact numbers, if it is small and piecewise linear. This reads the networks again. */
+  readonly exactly?: () => Promise<ExactSystem | undefined>;
 }
 
 export interface DeclaredVariables {

@@ -1,10 +1,12 @@
 import { withoutHugeOffsets } from '../model/lowering/huge-offsets.js';
 import { isComparison, LARGEST_INPUT, type LayeredNetwork } from '../model/lowering/layers.js';
 import { withMaxima } from '../model/lowering/lower.js';
+import type { Problem } from '../model/problem.js';
 import type { Box, Disjunct, Constraint, Property } from '../model/property/property.js';
 import type { Certificate } from './certificate.js';
 import { insist } from './codec.js';
 import type { Subdomain } from './deriver.js';
+import { checkExactly } from './exact.js';
 import type { NeuronBounds } from './f64-bounds.js';
 import { Obligations } from './obligations.js';
 import type { JobPool } from './pool.js';
@@ -60,11 +62,13 @@ export class ProofChecker {
   private current?: Current;
   private nodes = 0;
   private ended = false;
+  private isRefutedExactly = false;
 
   constructor(
     private readonly network: LayeredNetwork,
     private readonly property: Property,
     private readonly pool: JobPool,
+    private readonly exactly?: Problem['exactly'],
   ) {
     this.obligations = new Obligations(pool);
     this.wholes = property.regions.map(({ outer, disjuncts }, region) => ({
@@ -85,6 +89,13 @@ export class ProofChecker {
     if (waiting >= (step.kind === 'refine' ? REFINEMENTS_AT_ONCE : 1))
       await this.current!.region.refine(this.refinements.splice(0));
     if (step.kind === 'end') return void (this.ended = true);
+    if (step.kind === 'exact') {
+      insist(!this.isRefutedExactly, 'it has two exact steps');
+      const system = await this.exactly?.();
+      insist(system !== undefined, 'the network or the property does not allow exact arithmetic');
+      this.obligations.leaves += checkExactly(system, step);
+      return void (this.isRefutedExactly = true);
+    }
     if (step.kind === 'region') return this.enterRegion(step, WHOLE_BOX, false);
     if (step.kind === 'part') return this.enterRegion(step, step.part, step.comparisonsOnly !== 0);
     insist(this.current !== undefined, 'a step comes before any region');
@@ -141,6 +152,7 @@ export class ProofChecker {
   async finish(): Promise<void> {
     await this.settle();
     insist(this.ended, 'it stops before its end');
+    if (this.isRefutedExactly) return;
     this.insistAllClosed();
     const left = [...this.wholes, ...this.halves].find(({ unstarted }) => unstarted.size > 0);
     insist(!left, `a disjunct of the property's box ${left?.region} is not covered`);

@@ -55,6 +55,7 @@ const LAYOUTS: readonly (readonly [ProofStep['kind'], Fields])[] = [
   ['refine', { limit: 'index', value: 'real', tree: Int32Array, slopes: Uint8Array, multipliers: Float64Array }],
   ['restart', { disjunct: 'index' }],
   ['maxima', {}],
+  ['exact', { tree: Int32Array, weights: Uint8Array }],
 ];
 
 const TAGS = new Map(LAYOUTS.map(([kind], tag) => [kind, tag]));

@@ -19,6 +19,7 @@ export type ProofStep =
   | ZonotopeStep
   | FreezeStep
   | RefineStep
+  | ExactStep
   | { readonly kind: 'end' };
 
 export interface RegionFields {
@@ -88,6 +89,15 @@ export interface RefineStep {
   /** For each leaf, equally many of the basis's first slopes, and a multiplier for each split above it. */
   readonly slopes: Uint8Array;
   readonly multipliers: Float64Array;
+}
+
+/** Refutes the whole property in exact arithmetic, by a tree of cases over its `ExactSystem`. */
+export interface ExactStep {
+  readonly kind: 'exact';
+  /** Each node before its children: a choice, with a child for each of its cases, or −n and then n facts. */
+  readonly tree: Int32Array;
+  /** A positive whole number for each of those facts, in hexadecimal ASCII, each followed by a space. */
+  readonly weights: Uint8Array;
 }
 
 export interface ProofSink {

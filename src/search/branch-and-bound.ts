@@ -28,6 +28,7 @@ export interface SearchPlan extends BatchPlan {
 
 /** A bound stalls if it closes less than this part of its parent's distance from a proof. */
 const LEAST_PROGRESS = 0.01;
+const NEAR_MISSES_OF_ZERO_MARGIN = 16;
 /** Several levels are split at once while there are fewer subdomains than this part of the lanes of a GPU. */
 const FILLED_FRACTION = 1 / 4;
 const MOST_LEVELS = 6;
@@ -45,6 +46,8 @@ interface Flight {
 
 /** The search over one network's subdomains, a round at a time, lowest bound first. */
 export class BranchAndBound {
+  /** Whether some subdomain's margin seems to be 0, which no bound with an allowance can refute. */
+  hasMetZeroMargin = false;
   private readonly frontier: OpenSubdomains;
   private readonly bounder: BatchBounder;
   private readonly host: HostBounds;
@@ -176,6 +179,7 @@ export class BranchAndBound {
       if (parent && decision.candidates) contested.push(parent);
       else if (parent && decision.split)
         this.split(subdomain, (levels > 1 && this.plan.rule.deepened?.(decision, levels)) || decision.split, parent);
+      if (parent && (!decision.split || parent.nearMisses >= NEAR_MISSES_OF_ZERO_MARGIN)) this.hasMetZeroMargin = true;
     }
     if (contested.length > 0) await this.splitByTrial(contested, held);
     return [...bounder.candidates.splice(0), ...points];

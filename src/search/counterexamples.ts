@@ -5,6 +5,7 @@ import { repair } from '../attack/repair.js';
 import { replay, type Witness } from '../attack/witness.js';
 import type { Root } from '../bounds/root.js';
 import type { Problem } from '../model/problem.js';
+import type { Region } from '../model/property/property.js';
 import type { DisjunctRows, Task } from '../model/task.js';
 import { ATTACK } from './strategy.js';
 
@@ -25,6 +26,14 @@ export class Counterexamples {
 
   tryCentre(task: Task): void {
     this.replay(task, centreOf(task));
+  }
+
+  /** For a point of any region. */
+  tryPoint(point: Float64Array): void {
+    const holdsPoint = ({ outer: { lower, upper } }: Region): boolean =>
+      point.every((value, input) => lower[input] <= value && value <= upper[input]);
+    const region = this.problem.property.regions.find(holdsPoint);
+    if (region) this.replay({ region }, point);
   }
 
   /** A candidate gives the first inputs of the root's network. All others are taken from the middle of the box. */
@@ -60,7 +69,7 @@ export class Counterexamples {
     }
   }
 
-  private replay({ region }: Task, point: Float64Array): void {
+  private replay({ region }: Pick<Task, 'region'>, point: Float64Array): void {
     for (const repaired of repair(this.problem, region, point)) {
       const witness = replay(this.problem.graph, this.problem.property, region, repaired);
       if (witness) throw new Found(witness);

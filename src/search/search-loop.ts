@@ -6,6 +6,7 @@ import type { Task } from '../model/task.js';
 import { Statistics } from './bounding/statistics.js';
 import { BranchAndBound } from './branch-and-bound.js';
 import type { Counterexamples } from './counterexamples.js';
+import type { ExactTurn } from './exact/turn.js';
 import type { GpuMove } from './gpu-move.js';
 import type { Waiting } from './open-subdomains.js';
 import type { PartitionContext } from './partition.js';
@@ -40,6 +41,7 @@ export class SearchLoop {
     private readonly problem: Problem,
     private readonly tree: ProofTree,
     private readonly counterexamples: Counterexamples,
+    private readonly exact: ExactTurn,
     private readonly gpu: GpuMove,
     private readonly settings: SearchSettings,
     private readonly hooks: SearchHooks,
@@ -141,6 +143,7 @@ export class SearchLoop {
         }
         consider(await search.round());
         this.report(search.open, () => search.lowestBound);
+        if (search.hasMetZeroMargin) await this.exact.take();
         const wanted = (context && partners?.wanted(search.open)) ?? 0;
         for (const subdomains of wanted > 0 ? await search.giveAway(wanted) : []) {
           const { lower, upper, origin } = root.bounded;

@@ -7,6 +7,7 @@ import { OutOfRange } from '../device/layout/rounding.js';
 import { countUnstable, type BoundedNetwork } from '../bounds/specialise.js';
 import type { Problem } from '../model/problem.js';
 import { Counterexamples, Found } from './counterexamples.js';
+import { ExactTurn, RefutedExactly } from './exact/turn.js';
 import { GpuMove } from './gpu-move.js';
 import { tighterWithMaxima } from './maxima.js';
 import { firstBounds, narrowInSteps } from './nonlinear-root.js';
@@ -62,6 +63,7 @@ export class Search {
   private readonly counterexamples: Counterexamples;
   private readonly large: LargeSearch;
   private readonly gpu: GpuMove;
+  private readonly exact: ExactTurn;
   private stages?: RootStages;
 
   constructor(
@@ -73,7 +75,10 @@ export class Search {
   ) {
     this.counterexamples = new Counterexamples(scheduler, problem, settings);
     this.gpu = new GpuMove(scheduler, hooks.laterGpu);
-    this.loop = new SearchLoop(scheduler, problem, tree, this.counterexamples, this.gpu, settings, hooks);
+    // A partner answers for a part of the property only.
+    const exactly = hooks.partners?.partition ? undefined : problem.exactly;
+    this.exact = new ExactTurn(scheduler, exactly, tree, (point) => this.counterexamples.tryPoint(point));
+    this.loop = new SearchLoop(scheduler, problem, tree, this.counterexamples, this.exact, this.gpu, settings, hooks);
     this.large = new LargeSearch(scheduler, problem, tree, this.counterexamples, settings, hooks.condensedWeights);
   }
 
@@ -111,9 +116,11 @@ export class Search {
               this.solve(part, index, part !== task || tasks.length > MAX_TASKS_ATTACKED_FIRST),
             ),
           );
+      if (reasons.length === 0 && !this.tree.isClosed) await this.exact.take();
     } catch (error) {
       if (error instanceof Found) return { verdict: 'sat', witness: error.witness };
-      throw error;
+      if (!(error instanceof RefutedExactly)) throw error;
+      reasons.length = 0;
     }
     if (reasons.length === 0 && this.tree.isClosed) return { verdict: 'unsat' };
     const undecided = 'some subdomains have neither a proof nor a counterexample that holds in both f32 and f64';

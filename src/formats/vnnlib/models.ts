@@ -14,7 +14,13 @@ export type Networks = Source | Readonly<Record<string, Source>>;
 const TYPE_NAMES: Readonly<Record<string, string>> = { float: 'float32', double: 'float64' };
 
 /** The graph that computes a query's outputs from its inputs. `known` is that of a lone file, if it is read. */
-export async function graphFor(query: TensorQuery, file: TextFile, given: Networks, known?: Graph): Promise<Graph> {
+export async function graphFor(
+  query: TensorQuery,
+  file: TextFile,
+  given: Networks,
+  known?: Graph,
+  readGraph = readOnnx,
+): Promise<Graph> {
   const sources = sourcesFor(query.networks, file, given);
   const graphs: Graph[] = [];
   for (const network of query.networks) {
@@ -22,7 +28,7 @@ export async function graphFor(query: TensorQuery, file: TextFile, given: Networ
     const hidden = network.hidden.map(({ node }) => node!);
     const inputShapes = network.inputs.map(({ shape }) => shape);
     const serves = hidden.length === 0 && known?.nodes[0].size === sizeOf(network.inputs);
-    const read = serves ? known : await readOnnx(source, { hidden, inputShapes });
+    const read = serves ? known : await readGraph(source, { hidden, inputShapes });
     const outputs = read.outputs.slice(0, read.outputs.length - hidden.length);
     requireFit(file, network, 'inputs', read.inputs);
     requireFit(file, network, 'hidden', read.outputs.slice(outputs.length));

@@ -1,10 +1,12 @@
 import type { BoundedNetwork } from '../../bounds/specialise.js';
 import { roundOutward } from '../../device/layout/rounding.js';
+import type { ExactSystem } from '../../model/exact/system.js';
 import { isComparison, isBinary, type LayeredNetwork } from '../../model/lowering/layers.js';
 import type { Box } from '../../model/property/property.js';
 import { halves, type DisjunctRows, type Task } from '../../model/task.js';
 import type { Certificate } from '../../proof/certificate.js';
-import { WHOLE_BOX, type ProofSink } from '../../proof/steps.js';
+import { checkExactly } from '../../proof/exact.js';
+import { WHOLE_BOX, type ExactStep, type ProofSink } from '../../proof/steps.js';
 import { certificateOf, refutes, type Evidence } from './evidence.js';
 import { NodeTable } from './node-table.js';
 import { NO_SPLITS } from './path.js';
@@ -21,7 +23,7 @@ import {
 
 /**
  * The branch-and-bound tree. `unsat` is `isClosed`: every disjunct of every task has been started as a node, and every
- * node has been split or closed. Given a proof sink, it also writes each step down.
+ * node has been split or closed, or else the whole property is refuted exactly. Given a proof sink, it also writes each step down.
  */
 export class ProofTree {
   private readonly unfinished = new Set<Task>();
@@ -35,6 +37,7 @@ export class ProofTree {
   /** The number in the proof of each task that is a half. */
   private readonly parts = new Map<Task, number>();
   private nodes = 0;
+  private isRefutedExactly = false;
   private origin: Int32Array = new Int32Array(0);
   private unitNeurons: Int32Array = new Int32Array(0);
   private isNonlinear: Uint8Array = new Uint8Array(0);
@@ -43,7 +46,7 @@ export class ProofTree {
   constructor(readonly proof?: ProofSink) {}
 
   get isClosed(): boolean {
-    return this.unfinished.size === 0 && this.open.size === 0;
+    return this.isRefutedExactly || (this.unfinished.size === 0 && this.open.size === 0);
   }
 
   require(task: Task): void {
@@ -147,6 +150,13 @@ export class ProofTree {
     this.remove(node, evidence.about);
     this.proof?.write({ kind: 'refute', node, ...this.renumbered(evidence.certificate()) });
     return true;
+  }
+
+  /** Settles every task and node at once. It throws unless the step holds. */
+  refuteExactly(system: ExactSystem, step: ExactStep): void {
+    checkExactly(system, step);
+    this.proof?.write(step);
+    this.isRefutedExactly = true;
   }
 
   /** Records the bounds that a round found for the nonlinearities, and for the ReLUs that were unstable before it. */
