@@ -23,7 +23,8 @@ import {
 
 /**
  * The branch-and-bound tree. `unsat` is `isClosed`: every disjunct of every task has been started as a node, and every
- * node has been split or closed, or else the whole property is refuted exactly. Given a proof sink, it also writes each step down.
+ * node has been split or closed, or else the whole property is refuted exactly. Given a proof sink, it also writes
+ * each step down.
  */
 export class ProofTree {
   private readonly unfinished = new Set<Task>();
