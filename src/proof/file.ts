@@ -92,7 +92,7 @@ export async function* readProof(
         if (!error.code?.startsWith('Z_')) throw new InputError(describeFileError(error), name);
         throw started
           ? new InvalidProof('the file is truncated or damaged')
-          : new InputError('this is not a proof, or it is damaged', name);
+          : new InputError('this is not a proof, or it is damaged: a proof is a gzip file', name);
       });
       if (next.done) break;
       parts.push(next.value);
@@ -112,17 +112,19 @@ export async function* readProof(
     }
     started = true;
     const version = take(4).readUInt32LE();
-    if (version < 1 || version > PROOF_VERSION)
+    if (version < 1) throw new InputError('the proof is damaged: it has format version 0', name);
+    if (version > PROOF_VERSION)
       throw new InputError(`the proof has format version ${version}; update wgverify to read it`, name);
     await onVersion?.(version);
     if (!take(FINGERPRINT_BYTES).equals(fingerprint)) throw new InvalidProof('it was made for another network');
-    while (held.length >= 4 || (await fill(4))) {
+    let step = 1;
+    for (; held.length >= 4 || (await fill(4)); step++) {
       const length = take(4).readUInt32LE();
       if (length > MAX_STEP_BYTES || (held.length < length && !(await fill(length))))
-        throw new InvalidProof('a step is cut short');
+        throw new InvalidProof(`step ${step} is cut short`);
       yield decodeStep(take(length));
     }
-    if (held.length > 0) throw new InvalidProof('a step is cut short');
+    if (held.length > 0) throw new InvalidProof(`step ${step} is cut short`);
   } finally {
     await chunks.return(undefined);
   }
