@@ -62,15 +62,6 @@ export async function loadFile(source: Source, role: string): Promise<LoadedFile
   return { name, path, bytes };
 }
 
-/** A pipe gives its bytes once. */
-export function canBeReadAgain(source: Source): boolean {
-  try {
-    return typeof source !== 'string' || statSync(source).isFile();
-  } catch {
-    return false;
-  }
-}
-
 export function startsWith(bytes: Uint8Array, prefix: string): boolean {
   return [...prefix].every((character, index) => bytes[index] === character.charCodeAt(0));
 }

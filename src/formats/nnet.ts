@@ -2,6 +2,7 @@ import type { LoadedFile } from '../base/source.js';
 import type { Graph, GraphNode } from '../model/graph/graph.js';
 import { DenseMap } from '../model/graph/linear-map.js';
 import { compare, fromDecimal, fromDouble } from '../model/property/rational.js';
+import { noteExactness } from './exact-numbers.js';
 import type { OutputOptions } from './onnx/lower.js';
 import { asText } from './onnx/other-formats.js';
 import { decodeText, quote, type TextFile } from './text.js';
@@ -45,7 +46,7 @@ export function readNnet(loaded: LoadedFile, { outputs = ['output'], hidden = []
       nodes.push({ kind: 'activation', name, size, source: nodes.length - 1, activation: { name: 'relu' } });
   }
   lines.expectEnd();
-  return {
+  const graph = {
     nodes,
     output: nodes.length - 1,
     inputShape: [1, inputCount],
@@ -54,11 +55,12 @@ export function readNnet(loaded: LoadedFile, { outputs = ['output'], hidden = []
     outputs: [{ name: 'output', shape: [1, outputCount], type: 'float' }],
     operators: { Gemm: depth, ...(depth > 1 && { Relu: depth - 1 }) },
   };
+  return noteExactness(graph, () => hasExactWeights(file));
 }
 
-/** For a file that `readNnet` has read: whether an f64 holds each weight and bias. */
-export function hasExactWeights(loaded: LoadedFile): boolean {
-  const lines = Array.from(decodeText(loaded).text.matchAll(LINE), ([, line]) => line).slice(HEADER_LINES);
+/** Whether an f64 holds each weight and bias. */
+function hasExactWeights({ text }: TextFile): boolean {
+  const lines = Array.from(text.matchAll(LINE), ([, line]) => line).slice(HEADER_LINES);
   const fields = lines.flatMap((line) => line.match(/[^\s,]+/g) ?? []).map((field) => field.replace(/^[+-]/, ''));
   return fields.every((field) => compare(fromDecimal(field), fromDouble(Number(field))) === 0);
 }

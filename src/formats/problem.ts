@@ -10,7 +10,7 @@ import type { Formula } from '../model/property/formula.js';
 import { hullOfBoxes, type Box, type Property } from '../model/property/property.js';
 import { InputError } from '../base/errors.js';
 import { isSource, loadFile, type Source } from '../base/source.js';
-import { readExactly } from './exact-graph.js';
+import { hasExactNumbers } from './exact-numbers.js';
 import { problemOf, readSized, readUnlessOpen, type NetworkOptions, type ReadNetwork } from './network.js';
 import { readQuery } from './vnnlib/commands.js';
 import { graphFor, type Networks } from './vnnlib/models.js';
@@ -43,13 +43,13 @@ export async function readProblem(
   // Those who keep the kinks want the network's own neurons and the disjuncts as written.
   const isSearched = simplification === 'full' && options.kinks !== 'nonlinearities';
   // Bounds are computed on a graph with the property's nonlinear terms, but witnesses are replayed on the one as read.
-  const posed = (graph: Graph, asked: Property, formula: Formula, requireExact: () => Promise<unknown>): Problem => {
+  const posed = (graph: Graph, asked: Property, formula: Formula): Problem => {
     const { network, property } = problemOf(withDerivedOutputs(graph, asked.derived), asked, options, read);
     if (!isSearched || property.regions.length === 0) return { graph, property, network };
     const box = (): Box<Float64Array> => hullOfBoxes(property.regions.map(({ outer }) => outer));
     const folded = { graph, property, network: keepingMaxima(network, foldRelus(network, box)) };
     if (network.weights > MAX_EXACT_WEIGHTS) return folded;
-    return { ...folded, exactly: () => requireExact().then(() => exactSystem(graph, formula, box()), unlessBadInput) };
+    return { ...folded, exactly: () => (hasExactNumbers(graph) ? exactSystem(graph, formula, box()) : undefined) };
   };
 
   const file = await loadVnnlib(propertySource);
@@ -59,9 +59,7 @@ export async function readProblem(
     const property = propertyOf(query, file, simplification);
     const merges = isSearched && query.networks.length > 1;
     return {
-      ...posed(graph, merges ? mergeTolerances(graph, property) : property, query.formula, () =>
-        graphFor(query, file, networks, undefined, readExactly),
-      ),
+      ...posed(graph, merges ? mergeTolerances(graph, property) : property, query.formula),
       declared: { tensors: query.tensors, slots: query.slots },
     };
   }
@@ -70,13 +68,7 @@ export async function readProblem(
     throw file.error('this is VNN-LIB 1.0, whose network has no name; give it first, without one');
   const graph = lone ?? (await readSized(networks, query.inputCount, options));
   const sizes = { inputCount: graph.nodes[0].size, outputCount: graph.nodes[graph.output].size };
-  return posed(graph, propertyOf(query, file, simplification, sizes), query.formula, () =>
-    readExactly(networks, { ...options, inputCount: sizes.inputCount }),
-  );
-}
-
-function unlessBadInput(error: unknown): undefined {
-  if (!(error instanceof InputError)) throw error;
+  return posed(graph, propertyOf(query, file, simplification, sizes), query.formula);
 }
 
 /** The competition lists a file for every network, but one that is `equal-to` another only repeats that one's. */

@@ -11,8 +11,8 @@ export interface Problem {
   readonly property: Property;
   /** The variables of a VNN-LIB 2.0 query. */
   readonly declared?: DeclaredVariables;
-  /** The same question in exact numbers, if it is small and piecewise linear. This reads the networks again. */
-  readonly exactly?: () => Promise<ExactSystem | undefined>;
+  /** The same question in exact numbers, if it is small and piecewise linear. */
+  readonly exactly?: () => ExactSystem | undefined;
 }
 
 export interface DeclaredVariables {

@@ -91,7 +91,7 @@ export class ProofChecker {
     if (step.kind === 'end') return void (this.ended = true);
     if (step.kind === 'exact') {
       insist(!this.isRefutedExactly, 'it has two exact steps');
-      const system = await this.exactly?.();
+      const system = this.exactly?.();
       insist(system !== undefined, 'the network or the property does not allow exact arithmetic');
       this.obligations.leaves += checkExactly(system, step);
       return void (this.isRefutedExactly = true);

@@ -2,7 +2,7 @@ import type { Device } from '../../runtime/device.js';
 import type { Scheduler } from '../../runtime/scheduler.js';
 import type { Root } from '../bounds/root.js';
 import type { Problem } from '../model/problem.js';
-import type { Task } from '../model/task.js';
+import type { DisjunctRows, Task } from '../model/task.js';
 import { Statistics } from './bounding/statistics.js';
 import { BranchAndBound } from './branch-and-bound.js';
 import type { Counterexamples } from './counterexamples.js';
@@ -59,21 +59,37 @@ export class SearchLoop {
   }
 
   /** Splits inputs alike for all disjuncts, and returns the subdomains that are left for `run`. */
-  async shareBoxes(task: Task, root: Root, wholeBox: readonly Subdomain[]): Promise<Subdomain[]> {
-    const { statistics } = this;
-    const search = new SharedBoxes(this.scheduler, root, this.tree, statistics, wholeBox);
+  async shareBoxes(task: Task, stages: RootStages, wholeBox: readonly Subdomain[]): Promise<Subdomain[]> {
+    const { scheduler } = this;
+    const gpu = await this.gpu.openIfDue(Infinity);
+    if (gpu) scheduler.moveTo(gpu);
+    const root = gpu ? await stages.reload() : stages.root;
+    const search = new SharedBoxes(scheduler, root, this.tree, this.statistics, wholeBox);
+    const attack = this.recurringAttack(
+      root,
+      wholeBox.map(({ disjunct }) => disjunct),
+    );
+    const consider = (candidates: readonly Float32Array[]): void =>
+      this.counterexamples.consider(task, root, candidates);
     const start = performance.now();
     this.branching = 'input';
     try {
       while (!search.isDone) {
-        this.counterexamples.consider(task, root, await search.round());
+        consider(await search.round());
         this.report(search.open.length, () => search.lowestBound);
+        await attack?.takeTurn(() => search.lowestBound, consider);
       }
       return search.open;
     } finally {
       this.branchingMs += performance.now() - start;
       search.dispose();
+      attack?.dispose();
     }
+  }
+
+  private recurringAttack(root: Root, disjuncts: readonly DisjunctRows[]): RecurringAttack | undefined {
+    const { attack, seed } = this.settings;
+    return attack ? new RecurringAttack(this.scheduler, root, disjuncts, seed + 1) : undefined;
   }
 
   private report(open: number, lowestBound: () => number): void {
@@ -117,7 +133,7 @@ export class SearchLoop {
       { ...searchPlan(root, disjuncts, branching, settings), dpll },
       settings.queueBytes,
     );
-    const attack = settings.attack ? new RecurringAttack(scheduler, root, disjuncts, settings.seed + 1) : undefined;
+    const attack = this.recurringAttack(root, disjuncts);
     for (const subdomain of open) search.add(subdomain);
     this.branching = branching;
     const start = performance.now();

@@ -215,11 +215,10 @@ export class Search {
       !large && branching !== 'input' && !hasNonlinearities && (this.hooks.refinesAtOnce ?? refinesBounds(settings));
     const refinement = refines ? new Refinement(this.hooks.refinesAtOnce) : undefined;
     const boxes = disjuncts.map((disjunct) => tree.start(disjunct));
-    const shares =
-      branching === 'input' &&
-      (settings.bounding ?? 'beta') === 'beta' &&
-      isWorthSharing(root, disjuncts, this.hooks.sharedWork);
-    const left = shares ? await this.loop.shareBoxes(task, root, boxes) : boxes;
+    // Shared boxes have their own way of bounding, and are not handed to partners.
+    const isFree = !settings.bounding && settings.iterations === undefined && !(context && this.hooks.partners);
+    const shares = branching === 'input' && isFree && isWorthSharing(root, disjuncts, this.hooks.sharedWork);
+    const left = shares ? await this.loop.shareBoxes(task, stages, boxes) : boxes;
     await this.loop.run(task, stages, { disjuncts, branching, context, owesAttack, refinement }, left);
   }
 

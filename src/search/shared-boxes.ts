@@ -16,8 +16,10 @@ import type { Split, Subdomain } from './tree/subdomain.js';
 
 /** In unstable ReLUs times multiply-adds of a pass: about a tenth of a second for each box. */
 const LEAST_WORK = 2e9;
-/** The usual search takes over after so many, since it clips boxes and gives the attack its turns. */
+/** The usual search takes over after so many, since it clips boxes and can close near misses. */
 const MOST_BOXES = 1024;
+/** Each input's influence takes a pass on the host. */
+const MOST_INPUTS = 64;
 const BOXES_AT_ONCE = 2;
 
 export function isWorthSharing(
@@ -25,7 +27,8 @@ export function isWorthSharing(
   disjuncts: readonly DisjunctRows[],
   least = LEAST_WORK,
 ): boolean {
-  if (bounded.network.hasNonlinearities || disjuncts.some(({ gaps }) => gaps)) return false;
+  const { inputs, hasNonlinearities } = bounded.network;
+  if (inputs > MOST_INPUTS || hasNonlinearities || disjuncts.some(({ gaps }) => gaps)) return false;
   return countUnstable(bounded) * weights.work >= least;
 }
 

@@ -69,6 +69,33 @@ t.test('no disjunct that a point meets is refuted along with the others', async 
   }
 });
 
+t.test('the proof holds where intervals leave the upper bounds of active ReLUs far too high', async (t) => {
+  const random = new Random(9);
+  const net = new OnnxBuilder([1, 2]);
+  const dense = (x, rows) => {
+    const [columns] = x.shape;
+    const weights = net.floats(random.normal(rows * columns, Math.sqrt(2 / columns)), [rows, columns]);
+    return net.node('Gemm', [x, weights, net.floats(random.normal(rows, 0.1))], { transB: 1 }, [rows]);
+  };
+  let x = net.input;
+  for (let layer = 0; layer < 12; layer++) x = net.node('Relu', [dense(x, 8)]);
+  const deep = net.finish(dense(x, 4), 'deep');
+  const deepGraph = await readOnnx(deep);
+  const values = grid.map(
+    (point) =>
+      evaluateGraph(
+        deepGraph,
+        Float64Array.from(point, (at) => 8 * at),
+        'f64',
+      )[0],
+  );
+  const [least, most] = [Math.min(...values), Math.max(...values)];
+  const property = propertyAround([0, 0], 8, [outputAtMost(0, least - 0.05 * (most - least))]);
+  const { verdict, steps } = await prove(cpu, deep, property, SHARED);
+  t.equal(verdict, 'unsat');
+  t.has(await checkSteps(deep, property, steps), { valid: true });
+});
+
 const { network, property } = await readProblem(onnx, belowLeast([1, 1, 1, 1]));
 const [task] = tasksOf(property);
 

@@ -1,10 +1,14 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import t from 'tap';
 import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
+import { readNetwork } from '../../dist/src/formats/network.js';
 import { readProblem } from '../../dist/src/formats/problem.js';
 import { evaluateGraph } from '../../dist/src/model/graph/evaluate.js';
 import { checkExactly } from '../../dist/src/proof/exact.js';
 import { refuteSystem } from '../../dist/src/search/exact/refute.js';
-import { apply, buildExpression, floats, scalar, X } from '../support/onnx-models.js';
+import { buildOnnx } from '../support/onnx-builder.js';
+import { apply, buildExpression, describeExpression, floats, integers, scalar, X } from '../support/onnx-models.js';
 import { checkSteps, prove } from '../support/proofs.js';
 import { seededRandom } from '../support/random.js';
 
@@ -64,7 +68,10 @@ t.test('a margin that is not 0 takes no exact step', async (t) => {
 
 t.test('numbers that reading may have rounded are refused', async (t) => {
   const weight = floats([1], [1, 1]);
+  const whole = describeExpression([1, 1], apply('Add', [X, integers([2n ** 53n + 1n])]));
+  whole.input.type = whole.output.type = 'int64';
   const networks = [
+    buildOnnx(whole),
     one(apply('Add', [X, apply('Add', [scalar(1), scalar(2 ** -80)])])),
     one(apply('Gemm', [X, weight], { alpha: 3 })),
     one(apply('Mean', [X, X, X])),
@@ -75,8 +82,22 @@ t.test('numbers that reading may have rounded are refused', async (t) => {
   const property = propertyOf(1, 1, '(> Y_0 2)');
   const step = { kind: 'exact', tree: Int32Array.of(-1, 0), weights: Buffer.from('1 ') };
   for (const network of networks) {
-    t.equal(await (await readProblem(network, property)).exactly(), undefined);
+    t.equal((await readProblem(network, property)).exactly(), undefined);
     t.match(await checkSteps(network, property, [step, { kind: 'end' }]), { valid: false, reason: /does not allow/ });
+  }
+});
+
+t.test('a network that has been read is judged by what its file held then', async (t) => {
+  const rounded = one(apply('Add', [X, apply('Add', [scalar(1), scalar(2 ** -80)])]));
+  const path = join(t.testdir(), 'net.onnx');
+  for (const [first, later] of [
+    [rounded, tent],
+    [tent, rounded],
+  ]) {
+    writeFileSync(path, first);
+    const read = await readNetwork(path);
+    writeFileSync(path, later);
+    t.equal((await readProblem(read, propertyOf(1, 1, '(> Y_0 1)'))).exactly() !== undefined, first === tent);
   }
 });
 
@@ -119,7 +140,7 @@ t.test('random networks have a solution at a value that they reach, and none bey
 
 t.test('a damaged exact step is rejected', async (t) => {
   const network = one(apply('Sub', [apply('Relu', [X]), apply('Relu', [apply('Sub', [X, scalar(0.5)])])]));
-  const system = await (await readProblem(network, propertyOf(1, 1, '(or (> Y_0 0.5) (< Y_0 0))'))).exactly();
+  const system = (await readProblem(network, propertyOf(1, 1, '(or (> Y_0 0.5) (< Y_0 0))'))).exactly();
   const step = solved(system);
   t.ok(checkExactly(system, step) > 2);
   const { tree } = step;

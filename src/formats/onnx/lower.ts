@@ -2,6 +2,7 @@ import { InputError } from '../../base/errors.js';
 import type { Graph, Port } from '../../model/graph/graph.js';
 import type { Declaration, Model, ModelGraph, ModelNode, StoredTensor } from './decode.js';
 import { DOUBLE, elementType, isFloat } from './element-types.js';
+import { withExactness } from './exact-lowering.js';
 import { GraphBuilder, type Layout } from './graph-builder.js';
 import { MemoryBudget } from './memory-budget.js';
 import { OperatorCall, type Operator, type Scope } from './operator-call.js';
@@ -30,7 +31,7 @@ export interface OutputOptions {
 export function lowerModel(...given: ConstructorParameters<typeof ModelLowering>): Graph {
   const lowering = new ModelLowering(...given);
   for (const refusal of lowering.refusals.values()) throw refusal;
-  return lowering.graph();
+  return withExactness(lowering, lowering.graph());
 }
 
 /** Lowers every node that it can. */

@@ -6,6 +6,7 @@ import type { Property } from '../../model/property/property.js';
 import { isNnet, readNnet } from '../nnet.js';
 import { indexTensorsOf } from './cases/fold-indices.js';
 import { splitOnIndices, type SplitProperty } from './cases/split.js';
+import { withExactness } from './exact-lowering.js';
 import { ModelLowering } from './lower.js';
 import { binderFor, decodeFile, inFile, type ReadOptions } from './read.js';
 import { formatList, quote } from './refusal.js';
@@ -51,7 +52,7 @@ export async function readPartly(source: Source, options: ReadOptions): Promise<
       return { ...result, split: { ...result.split, graph: located(result.split.graph) } };
     };
     if (tensors.length > 0) splitters.set(graph, split);
-    return graph;
+    return withExactness(lowering, graph);
   });
 }
 

@@ -2,6 +2,7 @@ import { InputError } from '../../base/errors.js';
 import { affineNode, gatherNode, placesIn, type Place } from '../../model/derived-outputs.js';
 import { portTypes, withSources, type Graph, type GraphNode, type Port } from '../../model/graph/graph.js';
 import { integerRange, isShortFloat } from '../../model/graph/number-types.js';
+import { hasExactNumbers, noteExactness } from '../exact-numbers.js';
 import { readOnnx } from '../onnx/read.js';
 import { isSource, type Source } from '../../base/source.js';
 import { quote, type TextFile } from '../text.js';
@@ -14,13 +15,7 @@ export type Networks = Source | Readonly<Record<string, Source>>;
 const TYPE_NAMES: Readonly<Record<string, string>> = { float: 'float32', double: 'float64' };
 
 /** The graph that computes a query's outputs from its inputs. `known` is that of a lone file, if it is read. */
-export async function graphFor(
-  query: TensorQuery,
-  file: TextFile,
-  given: Networks,
-  known?: Graph,
-  readGraph = readOnnx,
-): Promise<Graph> {
+export async function graphFor(query: TensorQuery, file: TextFile, given: Networks, known?: Graph): Promise<Graph> {
   const sources = sourcesFor(query.networks, file, given);
   const graphs: Graph[] = [];
   for (const network of query.networks) {
@@ -28,7 +23,7 @@ export async function graphFor(
     const hidden = network.hidden.map(({ node }) => node!);
     const inputShapes = network.inputs.map(({ shape }) => shape);
     const serves = hidden.length === 0 && known?.nodes[0].size === sizeOf(network.inputs);
-    const read = serves ? known : await readGraph(source, { hidden, inputShapes });
+    const read = serves ? known : await readOnnx(source, { hidden, inputShapes });
     const outputs = read.outputs.slice(0, read.outputs.length - hidden.length);
     requireFit(file, network, 'inputs', read.inputs);
     requireFit(file, network, 'hidden', read.outputs.slice(outputs.length));
@@ -36,7 +31,8 @@ export async function graphFor(
     graphs.push(read);
   }
   const isAsRead = graphs.length === 1 && query.inputCount === query.slots.length;
-  return isAsRead && query.networks[0].hidden.length === 0 ? graphs[0] : join(query, graphs);
+  if (isAsRead && query.networks[0].hidden.length === 0) return graphs[0];
+  return noteExactness(join(query, graphs), () => graphs.every(hasExactNumbers));
 }
 
 const sizeOf = (tensors: readonly DeclaredTensor[]): number => tensors.reduce((sum, { size }) => sum + size, 0);

@@ -27,9 +27,11 @@ export interface Case {
 /** The problem is too large, or not piecewise linear. */
 export class Inexpressible extends Error {}
 
-const MAX_VARIABLES = 512;
+const MAX_VARIABLES = 256;
 /** In operations on fractions, about a second. */
 const WORK = 2 ** 20;
+/** Putting a fraction in lowest terms costs about as much as so many of those. */
+const REDUCTION = 4;
 const LONGEST_DENOMINATOR = 2n ** 1024n;
 /** Ranges are rounded outward to so many bits, which keeps the chords' numbers short. */
 const RANGE_BITS = 8;
@@ -77,6 +79,7 @@ export class SystemBuilder {
 
   /** Multiples of one sum share a variable. */
   relu(z: LinearSum): LinearSum {
+    this.spend(REDUCTION * z.coefficients.size);
     const [least, most] = this.rangeOf(z);
     if (sign(most) <= 0) return constantSum(ZERO);
     if (sign(least) >= 0) return z;
@@ -102,6 +105,7 @@ export class SystemBuilder {
 
   /** The number of the fact that a sum is at most 0, or below 0. */
   fact({ coefficients, constant }: LinearSum, isStrict = false): number {
+    this.spend(REDUCTION * coefficients.size);
     const isZero = coefficients.size === 0 && sign(constant) === 0;
     const factor = isZero ? ONE : clearingFactor([constant, ...coefficients.values()]);
     const whole = (value: Rational): bigint => floor(multiply(factor, value));

@@ -16,6 +16,8 @@ interface Refutation {
 
 /** An operation on short numbers costs as much as so many products of 64-bit words. */
 const WORDS_PER_OPERATION = 16;
+/** What keeping the lists of facts and choices costs for each fact, in such operations. */
+const STEP_OVERHEAD = 2;
 
 /** Ends with a step if the system has no solution. It goes on after each solution that it finds. */
 export function* refuteSystem(system: ExactSystem): Generator<Progress, ExactStep | undefined> {
@@ -69,7 +71,12 @@ function* meeting(
   const rank = new Map(facts.map((fact, at) => [fact, at]));
   for (let vertex = start; ;) {
     const { tight, divisor } = vertex;
-    yield tight.length ** 2 * (1 + (divisor.toString(16).length / 16) ** 2 / WORDS_PER_OPERATION);
+    // A step scans the facts, and then pivots.
+    yield (
+      (tight.length + STEP_OVERHEAD) *
+      (tight.length + facts.length) *
+      (1 + (divisor.toString(16).length / 16) ** 2 / WORDS_PER_OPERATION)
+    );
     const broken = facts.find((fact) => vertex.slackOf(system.facts[fact]) < 0n);
     if (broken === undefined) return vertex;
     const row = vertex.rowOf(system.facts[broken]);

@@ -7,7 +7,7 @@ import { refuteSystem } from './refute.js';
 export class RefutedExactly extends Error {}
 
 /** In operations on short numbers, a few seconds. */
-const WORK = 2 ** 25;
+const WORK = 2 ** 26;
 /** A solution may hold numbers that no f32 does, so a few are tried. */
 const MOST_SOLUTIONS = 16;
 /** How far inside a strict comparison a point is put, in bits. */
@@ -28,7 +28,7 @@ export class ExactTurn {
   async take(): Promise<void> {
     if (this.isTaken) return;
     this.isTaken = true;
-    const system = await this.exactly?.();
+    const system = this.exactly?.();
     if (!system) return;
     const search = refuteSystem(system);
     for (let [work, solutions] = [0, 0]; work < WORK && solutions < MOST_SOLUTIONS;) {
