@@ -207,6 +207,11 @@ t.test('graphs', async (t) => {
 });
 
 t.test('a small file cannot ask for much memory', async (t) => {
-  const pool = apply('AveragePool', [X], { kernel_shape: [500, 500] });
-  await refuses(t, buildExpression([1, 1, 1000, 1000], pool), /more than the limit of 1024 MiB/);
+  const pooled = (operator, pads) =>
+    buildExpression([1, 1, 1000, 1000], apply(operator, [X], { kernel_shape: [500, 500], pads }));
+  await refuses(t, pooled('MaxPool', [0, 0, 0, 0]), /more than the limit of 1024 MiB/);
+  // Windows that reach into the padding have other divisors, so the connections would have to be listed.
+  await refuses(t, pooled('AveragePool', [1, 1, 1, 1]), /more than the limit of 1024 MiB/);
+  const { nodes, output } = await readOnnx(pooled('AveragePool', [0, 0, 0, 0]));
+  t.equal(nodes[output].terms[0].map.weights.length, 500 ** 2, 'with one divisor, only a window is stored');
 });
