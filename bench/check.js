@@ -10,7 +10,7 @@ import { SHIPPED } from './support/instances.js';
 import { benchOptions, counted, fromRoot, patternOf, printMachine, scratchPath, startTable } from './support/setup.js';
 
 const options = benchOptions({ match: '', repeats: 1, threads: 0, against: '' });
-const TIMEOUT = 120;
+const TIMEOUT = 30;
 const threads = options.threads ? ['--threads', options.threads] : [];
 const flags = ['--device', 'cpu', ...threads];
 const pattern = patternOf('match', options.match);
