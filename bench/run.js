@@ -61,7 +61,8 @@ const TABLES = {
     ];
     const table = rateTable(['network', 'search'], 'subdomains/s', counted);
     // A software adapter takes minutes over the larger networks' root bounds.
-    for (const [{ name, network, property }, label, strategy] of software ? searches.slice(0, 1) : searches) {
+    const affordable = searches.filter(([instance, , { branching }]) => instance === base && branching);
+    for (const [{ name, network, property }, label, strategy] of software ? affordable : searches) {
       const settings = { network, property, device: executor, seconds: options.seconds, ...strategy };
       table.add(
         [name, label],
