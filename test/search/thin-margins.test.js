@@ -2,20 +2,11 @@ import t from 'tap';
 import { CpuDevice } from '../../dist/runtime/cpu/cpu-device.js';
 import { apply, buildExpression, floats, X } from '../support/onnx-models.js';
 import { checkSteps, prove } from '../support/proofs.js';
+import { onUnitBox } from '../support/random-networks.js';
 import { seededRandom } from '../support/random.js';
 
 const cpu = new CpuDevice({ threads: 1 });
 t.teardown(() => cpu.destroy());
-
-function propertyOf(inputs, outputs, assertions) {
-  const names = (letter, length) => Array.from({ length }, (_, index) => `${letter}_${index}`);
-  const lines = [
-    ...[...names('X', inputs), ...names('Y', outputs)].map((name) => `(declare-const ${name} Real)`),
-    ...names('X', inputs).map((name) => `(assert (>= ${name} -1.0)) (assert (<= ${name} 1.0))`),
-    ...assertions.map((assertion) => `(assert ${assertion})`),
-  ];
-  return Buffer.from(lines.join('\n'));
-}
 
 async function assertQuicklyProved(t, network, property, most) {
   const { verdict, subdomains, steps } = await prove(cpu, network, property, { maxSteps: 5000 });
@@ -29,8 +20,8 @@ t.test('an output that saturates just short of its limit needs no split', async 
   const hidden = apply('Relu', [apply('MatMul', [X, floats(random.floats(30 * 8, -0.2, 0.2), [30, 8])])]);
   const logit = apply('Gemm', [hidden, floats(random.floats(8), [8, 1]), floats([14])]);
   const network = buildExpression([1, 30], apply('Sigmoid', [logit]));
-  await assertQuicklyProved(t, network, propertyOf(30, 1, ['(>= Y_0 1.0000001)']), 1);
-  t.equal((await prove(cpu, network, propertyOf(30, 1, ['(>= Y_0 0.999999)']))).verdict, 'sat');
+  await assertQuicklyProved(t, network, onUnitBox(30, 1, '(>= Y_0 1.0000001)'), 1);
+  t.equal((await prove(cpu, network, onUnitBox(30, 1, '(>= Y_0 0.999999)'))).verdict, 'sat');
 });
 
 t.test('inputs are split for a constraint that has no weight yet', async (t) => {
@@ -42,5 +33,5 @@ t.test('inputs are split for a constraint that has no weight yet', async (t) => 
   const hidden = apply('Relu', [apply('Gemm', [X, first, floats([2, ...twice(biases)])])]);
   const second = floats([1, 0, ...[1, -1].flatMap((sign) => slopes.flatMap(() => [0, sign]))], [49, 2]);
   const network = buildExpression([1, 2], apply('Gemm', [hidden, second, floats([-2, 0])]));
-  await assertQuicklyProved(t, network, propertyOf(2, 2, ['(<= Y_0 -0.99)', '(>= Y_1 0.1)']), 200);
+  await assertQuicklyProved(t, network, onUnitBox(2, 2, '(<= Y_0 -0.99)', '(>= Y_1 0.1)'), 200);
 });

@@ -10,20 +10,11 @@ import { refuteSystem } from '../../dist/src/search/exact/refute.js';
 import { buildOnnx } from '../support/onnx-builder.js';
 import { apply, buildExpression, describeExpression, floats, integers, scalar, X } from '../support/onnx-models.js';
 import { checkSteps, prove } from '../support/proofs.js';
+import { onUnitBox } from '../support/random-networks.js';
 import { seededRandom } from '../support/random.js';
 
 const cpu = new CpuDevice({ threads: 1 });
 t.teardown(() => cpu.destroy());
-
-function propertyOf(inputs, outputs, assertion) {
-  const names = (letter, length) => Array.from({ length }, (_, index) => `${letter}_${index}`);
-  const lines = [
-    ...[...names('X', inputs), ...names('Y', outputs)].map((name) => `(declare-const ${name} Real)`),
-    ...names('X', inputs).map((name) => `(assert (>= ${name} -1)) (assert (<= ${name} 1))`),
-    `(assert ${assertion})`,
-  ];
-  return Buffer.from(lines.join('\n'));
-}
 
 const one = (expression) => buildExpression([1, 1], expression);
 const nnet = (weight) => Buffer.from(`2,1,1,1,\n1,1,1,\n0,\n-1,\n1,\n0,0,\n1,1,\n${weight},\n0,\n-1,\n1,\n`);
@@ -50,7 +41,7 @@ t.test('a limit that is reached but not passed', async (t) => {
     [nnet(2), '< Y_0 -1'],
   ];
   for (const [network, comparison] of cases) {
-    const [strict, closed] = [comparison, comparison.replace(' ', '= ')].map((each) => propertyOf(1, 1, `(${each})`));
+    const [strict, closed] = [comparison, comparison.replace(' ', '= ')].map((each) => onUnitBox(1, 1, `(${each})`));
     const { verdict, steps } = await prove(cpu, network, strict);
     t.equal(verdict, 'unsat', comparison);
     t.has(await checkSteps(network, strict, steps), { valid: true });
@@ -58,11 +49,11 @@ t.test('a limit that is reached but not passed', async (t) => {
     t.has(await checkSteps(network, closed, [steps.find(isExact), { kind: 'end' }]), { valid: false });
     t.not((await prove(cpu, network, closed, { blind: true })).verdict, 'unsat');
   }
-  t.has(await prove(cpu, tent, propertyOf(1, 1, '(>= Y_0 1)')), { verdict: 'sat', witness: { input: [0.375] } });
+  t.has(await prove(cpu, tent, onUnitBox(1, 1, '(>= Y_0 1)')), { verdict: 'sat', witness: { input: [0.375] } });
 });
 
 t.test('a margin that is not 0 takes no exact step', async (t) => {
-  const { verdict, steps } = await prove(cpu, tent, propertyOf(1, 1, '(> Y_0 1.000001)'));
+  const { verdict, steps } = await prove(cpu, tent, onUnitBox(1, 1, '(> Y_0 1.000001)'));
   t.same([verdict, steps.some(isExact)], ['unsat', false]);
 });
 
@@ -79,7 +70,7 @@ t.test('numbers that reading may have rounded are refused', async (t) => {
     one(apply('Sigmoid', [X])),
     nnet('2.00000000000000000001'),
   ];
-  const property = propertyOf(1, 1, '(> Y_0 2)');
+  const property = onUnitBox(1, 1, '(> Y_0 2)');
   const step = { kind: 'exact', tree: Int32Array.of(-1, 0), weights: Buffer.from('1 ') };
   for (const network of networks) {
     t.equal((await readProblem(network, property)).exactly(), undefined);
@@ -97,7 +88,7 @@ t.test('a network that has been read is judged by what its file held then', asyn
     writeFileSync(path, first);
     const read = await readNetwork(path);
     writeFileSync(path, later);
-    t.equal((await readProblem(read, propertyOf(1, 1, '(> Y_0 1)'))).exactly() !== undefined, first === tent);
+    t.equal((await readProblem(read, onUnitBox(1, 1, '(> Y_0 1)'))).exactly() !== undefined, first === tent);
   }
 });
 
@@ -117,9 +108,9 @@ t.test('random networks have a solution at a value that they reach, and none bey
     ];
     const hidden = activations[seed % 5](dense(activations[seed % 3](dense(X, 2, 4)), 4, 3));
     const network = buildExpression([1, 2], dense(hidden, 3, 1));
-    const { graph } = await readProblem(network, propertyOf(2, 1, '(> Y_0 0)'));
+    const { graph } = await readProblem(network, onUnitBox(2, 1, '(> Y_0 0)'));
     const valueAt = (point) => evaluateGraph(graph, point, 'f64')[0];
-    const systemOf = async (assertion) => (await readProblem(network, propertyOf(2, 1, assertion))).exactly();
+    const systemOf = async (assertion) => (await readProblem(network, onUnitBox(2, 1, assertion))).exactly();
     const values = grid.map(valueAt);
     const [least, most] = [Math.min(...values), Math.max(...values)];
 
@@ -140,7 +131,7 @@ t.test('random networks have a solution at a value that they reach, and none bey
 
 t.test('a damaged exact step is rejected', async (t) => {
   const network = one(apply('Sub', [apply('Relu', [X]), apply('Relu', [apply('Sub', [X, scalar(0.5)])])]));
-  const system = (await readProblem(network, propertyOf(1, 1, '(or (> Y_0 0.5) (< Y_0 0))'))).exactly();
+  const system = (await readProblem(network, onUnitBox(1, 1, '(or (> Y_0 0.5) (< Y_0 0))'))).exactly();
   const step = solved(system);
   t.ok(checkExactly(system, step) > 2);
   const { tree } = step;

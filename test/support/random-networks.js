@@ -108,6 +108,17 @@ export function propertyOf({ box, outputs }, condition, boxes = [box]) {
   return Buffer.from(`${lines.join('\n')}\n`);
 }
 
+/** VNN-LIB bytes with an `assert` for each assertion, over inputs in [−1, 1]. */
+export function onUnitBox(inputs, outputs, ...assertions) {
+  const names = (letter, length) => Array.from({ length }, (_, index) => `${letter}_${index}`);
+  const lines = [
+    ...[...names('X', inputs), ...names('Y', outputs)].map((name) => `(declare-const ${name} Real)`),
+    ...names('X', inputs).map((name) => `(assert (>= ${name} -1.0)) (assert (<= ${name} 1.0))`),
+    ...assertions.map((assertion) => `(assert ${assertion})`),
+  ];
+  return Buffer.from(lines.join('\n'));
+}
+
 /** The box cut in two across its first input. */
 export function halves({ lower, upper }) {
   const middle = (lower[0] + upper[0]) / 2;
