@@ -137,17 +137,15 @@ export class Propagation {
     const packed = (
       await scheduler.run([[...intermediate.enclose(layer), ...(final ? activate : [])]], count, reads)
     ).map((bytes) => new Float32Array(bytes));
-    // A proof claims no bound of a ReLU that was known to be active, so those are left to intervals.
-    const wasActive = new Uint8Array(final ? 0 : lower.length);
+    const loadedLower = firsts.map((first) => lower.slice(first, first + size));
     packed.forEach((own, box) => {
       for (let row = 0, at = firsts[box]; row < size; row++, at++) {
         if (!(own[RANGE_FIELDS * row + RangeField.slack] < CAP)) throw new Overflow(layer);
-        if (!final && lower[at] >= 0) wasActive[at] = 1;
         lower[at] = own[RANGE_FIELDS * row + RangeField.lower];
         upper[at] = own[RANGE_FIELDS * row + RangeField.upper];
       }
     });
-    if (!final) await this.substitute(layer, plan, wasActive, improved);
+    if (!final) await this.substitute(layer, plan, loadedLower, improved);
     for (const first of firsts) {
       checkDomain(
         network.layers[layer].nonlinearity,
@@ -178,7 +176,7 @@ export class Propagation {
   private async substitute(
     layer: number,
     plan: LayerPlan,
-    wasActive: Uint8Array,
+    loadedLower: readonly Float32Array[],
     improved?: (target: Target, bound: TargetBound) => void,
   ): Promise<void> {
     const { lower, upper, count, store } = this;
@@ -203,7 +201,7 @@ export class Propagation {
         : lower[box * neurons + plus + minus] < 0 && upper[box * neurons + plus + minus] > 0);
 
     for (let side = 0; side < 2; side++) {
-      const isStale = side > 0 && !nonlinearity && !plan.complete ? this.staleIn(layer, wasActive) : () => false;
+      const isStale = side > 0 && !nonlinearity && !plan.complete ? this.staleIn(layer, loadedLower) : () => false;
       for (const [index, substitution] of plan.substitutions.entries()) {
         const replaces = !plan.intersects && index === 0;
         // A first bound that replaces the interval is needed even where that showed the neuron to be stable.
@@ -241,7 +239,7 @@ export class Propagation {
   }
 
   /** Whether a target is the upper side of a ReLU, and so loose that it would harm the later layers. */
-  private staleIn(layer: number, wasActive: Uint8Array): (target: Target) => boolean {
+  private staleIn(layer: number, loadedLower: readonly Float32Array[]): (target: Target) => boolean {
     const { lower, upper } = this;
     const { neurons, starts, layers } = this.weights.network;
     const { units } = layers[layer];
@@ -251,8 +249,10 @@ export class Propagation {
         sum += Math.min(Math.abs(lower[at]), Math.abs(upper[at]));
       return (STALE * sum) / units;
     });
+    // A proof claims no bound of a ReLU that was known to be active, so those are left to intervals.
+    const wasActive = (box: number, neuron: number): boolean => loadedLower[box][neuron - starts[layer]] >= 0;
     return ({ box, minus }) =>
-      minus !== NO_NEURON && !wasActive[box * neurons + minus] && upper[box * neurons + minus] > limits[box];
+      minus !== NO_NEURON && !wasActive(box, minus) && upper[box * neurons + minus] > limits[box];
   }
 
   private orderOf(layer: number): Int32Array {
