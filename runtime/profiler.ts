@@ -142,6 +142,14 @@ export class Profiler implements Device {
     this.device.destroy();
   }
 
+  /** The sums so far. Unlike `summary` it copies nothing, so it adds little to the host's time between rounds. */
+  sums(): Omit<SubdomainCosts, 'subdomains'> {
+    let kernelSeconds = 0;
+    for (const { seconds } of this.kernels.values()) kernelSeconds += seconds;
+    const { bytesWritten, bytesRead } = this.total;
+    return { hostSeconds: this.hostSeconds(), kernelSeconds, bytesWritten, bytesRead };
+  }
+
   summary(): Profile {
     const { total } = this;
     const mean = (count: number): number => count / Math.max(1, total.submissions);
@@ -149,7 +157,7 @@ export class Profiler implements Device {
       timer: this.info.timer ?? 'submissions',
       kernels: structuredClone([...this.kernels.values()]).sort((a, b) => b.seconds - a.seconds),
       deviceSeconds: this.busyMs / 1000,
-      hostSeconds: (performance.now() - this.start - this.busyMs) / 1000,
+      hostSeconds: this.hostSeconds(),
       total: { ...total },
       perSubmission: {
         dispatches: mean(total.dispatches),
@@ -179,6 +187,10 @@ export class Profiler implements Device {
     }));
     const otherData = { device: this.info.name, droppedEvents: this.droppedEvents };
     return JSON.stringify({ traceEvents: [...names, ...spans], otherData });
+  }
+
+  private hostSeconds(): number {
+    return (performance.now() - this.start - this.busyMs) / 1000;
   }
 
   private timed(

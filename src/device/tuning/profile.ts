@@ -20,7 +20,7 @@ export async function profiled<Result>(
     const marks: SubdomainCosts[] = [];
     let last: SubdomainCosts | undefined;
     const outcome = await work(profiler, (subdomains) => {
-      last = sumsOf(profiler.summary(), subdomains);
+      last = { subdomains, ...profiler.sums() };
       if (subdomains > 1.25 * (marks.at(-1)?.subdomains ?? 0)) marks.push(last);
     });
     const half = marks.findLast(({ subdomains }) => 2 * subdomains <= last!.subdomains);
@@ -34,14 +34,6 @@ export async function profiled<Result>(
   } finally {
     file?.discard();
   }
-}
-
-function sumsOf(
-  { hostSeconds, kernels, total: { bytesWritten, bytesRead } }: Profile,
-  subdomains: number,
-): SubdomainCosts {
-  const kernelSeconds = kernels.reduce((sum, { seconds }) => sum + seconds, 0);
-  return { subdomains, hostSeconds, kernelSeconds, bytesWritten, bytesRead };
 }
 
 function meansBetween(first: SubdomainCosts, last: SubdomainCosts): SubdomainCosts {
