@@ -22,8 +22,8 @@ const learned = await loadStrategy({ bounding: 'gnn', gnn: flags.gnn || undefine
 const { architecture } = learned.models.bounding;
 const { steps } = architecture;
 
-const supergradient = (iterations, boost) => (plan) => {
-  const { ascent, ...rest } = plan({ bounding: 'supergradient', iterations });
+const supergradient = (iterations, boost) => async (plan) => {
+  const { ascent, ...rest } = await plan({ bounding: 'supergradient', iterations });
   return { ...rest, ascent: { ...ascent, planetRate: boost * ascent.planetRate } };
 };
 const RATES = [0.5, 1, 2, 4, 8, 16];
@@ -42,7 +42,7 @@ const scheduler = new Scheduler(device);
 
 /** Adds, for each method and way, what each sample gains over its parent's bound. */
 async function measure(problem, results) {
-  const opened = await new TaskRoots(scheduler, problem, [...tasksOf(problem.property)][0]).open();
+  const opened = await new TaskRoots(scheduler, { problem }, [...tasksOf(problem.property)][0]).open();
   if (!opened) return;
   const { root, disjuncts } = opened;
   const subdomains = [];
@@ -54,11 +54,7 @@ async function measure(problem, results) {
   }
   for (const [name, ways] of Object.entries(METHODS)) {
     for (const [index, way] of ways.entries()) {
-      const rounds = new Rounds(
-        scheduler,
-        root,
-        way((strategy) => searchPlan(root, disjuncts, 'fsb', strategy)),
-      );
+      const rounds = new Rounds(scheduler, root, await way((strategy) => searchPlan(root, disjuncts, 'fsb', strategy)));
       const start = performance.now();
       const outcomes = await rounds.run(subdomains.map(jobOf));
       const own = ((results[name] ??= [])[index] ??= { bounds: [], gains: [], milliseconds: 0 });

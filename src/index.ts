@@ -26,10 +26,13 @@ export { machineCode, type MachineCodeOptions, type MachineCodeReport } from './
 export { certifyText, type SentenceResult, type TextResult } from './api/certify-text.js';
 export type { TextMethod } from './certify/text/methods.js';
 export type { TextOptions } from './certify/text/options.js';
-export { learn, type LearnResult } from './api/learn.js';
+export { learn } from './api/learn.js';
+export { learnShortlist } from './api/learn-shortlist.js';
+export type { LearnResult } from './gnn/training/epochs.js';
 export type {
   Epoch as LearnEpoch,
   LearnOptions,
   LearnProgress,
+  LearnShortlistOptions,
   Scores as LearnScores,
 } from './gnn/training/options.js';

@@ -8,7 +8,7 @@ import { Root } from '../../dist/src/bounds/root.js';
 import { OutOfRange, roundOutward } from '../../dist/src/device/layout/rounding.js';
 import { specialise, unbounded } from '../../dist/src/bounds/specialise.js';
 import { InputError } from '../../dist/src/base/errors.js';
-import { ROOT_ASCENT } from '../../dist/src/search/strategy.js';
+import { ROOT_ASCENT } from '../../dist/src/search/ascents.js';
 import { tasksOf } from '../../dist/src/model/task.js';
 import { replay } from '../../dist/src/attack/witness.js';
 import { bigMProgram } from './big-m.js';

@@ -8,19 +8,11 @@
 //   loops       count * (stretches + stretch) steps, at most 32768
 
 ${common/lanes}
+${branch/candidate.part}
 #if ${SHARED_BOX}
 #else
 ${common/boxes}
 #endif
-
-struct Candidate {
-  // -1 for none.
-  unit: f32,
-  score: f32,
-  // The unit's range, where lanes have their own.
-  lower: f32,
-  upper: f32,
-}
 
 struct Params {
   items: u32,

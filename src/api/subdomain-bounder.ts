@@ -18,7 +18,7 @@ import { checkDeviceOptions, type DeviceOptions } from '../device/options.js';
 import type { RoundPlan } from '../search/bounding/round.js';
 import { Rounds, roundsInFlight } from '../search/bounding/rounds.js';
 import type { Job } from '../search/pool/transfer.js';
-import { ascentFor, ROOT_ASCENT } from '../search/strategy.js';
+import { ascentFor, ROOT_ASCENT } from '../search/ascents.js';
 import { RootStages, wholeNetwork } from '../search/tree/root-stages.js';
 import { pathOf } from '../search/tree/path.js';
 import { wholeBox } from '../search/tree/subdomain.js';

@@ -133,7 +133,7 @@ export class HullPass {
       shifts: lanes.scratch('shifts', rows),
       gains: lanes.rows(2 * chunks),
       shifted_bounds: lanes.rows(2),
-      rises: (this.riseBuffer = lanes.rows(1)),
+      rises: (this.riseBuffer = lanes.scratch('rises', 1)),
     };
     // The device's weights are rounded too.
     const sum_error = errorFactor(Math.max(signed.longestRow, absolute.longestRow) + 4);
@@ -167,6 +167,11 @@ export class HullPass {
 
   static bytesPerBlock(network: LayeredNetwork): number {
     return hasHull(network) ? 2 * (network.inputs + network.layers[1].units) * ROW_BYTES : 0;
+  }
+
+  /** For a run without the pass, in which other kernels read the rises. */
+  clearRises(): void {
+    this.lanes.device.write(this.riseBuffer, new Float32Array(this.riseBuffer.bytes / 4));
   }
 
   /** A number for each lane: how much its bound rose. */

@@ -1,6 +1,8 @@
 import { SingleBar } from 'cli-progress';
 import type { Role } from '../gnn/model.js';
-import { learn, type LearnResult } from '../api/learn.js';
+import { learn } from '../api/learn.js';
+import { learnOnListed, readLists } from '../api/learn-shortlist.js';
+import type { LearnResult } from '../gnn/training/epochs.js';
 import type { Epoch, LearnOptions, LearnProgress, Scores } from '../gnn/training/options.js';
 import { propertyFiles } from '../gnn/training/subjects.js';
 import { interruptible } from './interrupt.js';
@@ -15,8 +17,22 @@ export async function learnCommand(
   properties: string[],
   flags: LearnFlags,
 ): Promise<void> {
+  await report([network, ...propertyFiles(properties)], flags, (options) => learn(role, network, properties, options));
+}
+
+export async function learnShortlistCommand(lists: string[], flags: LearnFlags): Promise<void> {
+  const listed = await readLists(lists);
+  await report([...lists, ...[...listed].flat(2)], flags, (options) => learnOnListed(listed, options));
+}
+
+/** Trains on these input files, and shows the progress and the result. */
+async function report(
+  inputs: readonly string[],
+  flags: LearnFlags,
+  train: (options: LearnOptions) => Promise<LearnResult>,
+): Promise<void> {
   const weights = [flags.from, flags.gnn].filter((file) => typeof file === 'string');
-  refuseOverwrite([network, ...propertyFiles(properties), ...weights], [flags.out]);
+  refuseOverwrite([...inputs, ...weights], [flags.out]);
   // It draws on standard error, and only on a terminal.
   const bar = new SingleBar({
     format: '{phase} {bar} {value}/{total}  {samples} samples  {eta_formatted} left',
@@ -33,9 +49,7 @@ export async function learnCommand(
     } else bar.update(done, { samples });
     last = progress;
   };
-  const result = await interruptible((signal) =>
-    learn(role, network, properties, { ...flags, signal, onProgress }).finally(() => bar.stop()),
-  );
+  const result = await interruptible((signal) => train({ ...flags, signal, onProgress }).finally(() => bar.stop()));
   print(flags, result, describe(result, flags.out));
 }
 

@@ -4,9 +4,10 @@ import type { Dispatch } from '../../runtime/device.js';
 import { QUADS } from '../device/layout/buffers.js';
 import type { LayeredNetwork } from '../model/lowering/layers.js';
 import type { SplitSelector } from '../search/branching/unit-choice.js';
+import type { Piece } from './dense-tape.js';
 import { FEATURES, type BranchingArchitecture } from './model.js';
 import type { Storage } from './storage.js';
-import { Tape, type GatedEdges, type Piece, type LayerUpdate } from './tape.js';
+import { Tape, type GatedEdges, type LayerUpdate } from './tape.js';
 import { channelsOf, placed, unitsOf, type Tensor } from './tensor.js';
 
 /** The channels of shaders/gnn/describe-relus.wgsl and describe-ends.wgsl that serve as gates. */

@@ -1,14 +1,20 @@
 // The edge matrices for message passing, which are those of the network that is being verified.
 import type { Workspace } from '../../runtime/device.js';
 import type { DeviceMatrix, DeviceNetwork } from '../bounds/device-network.js';
+import { CAP } from '../device/layout/buffers.js';
 import { packTiles, type PackedTiles } from '../device/layout/tiles.js';
 import type { LayeredNetwork, RowReader } from '../model/lowering/layers.js';
 
 export type Direction = 'forward' | 'backward';
-/** `weights` are the network's own, without its biases. `adjacency` is 1 wherever there is a weight. */
-export type EdgeKind = 'weights' | 'adjacency';
+/** `weights` are the network's own, without its biases. `adjacency` is 1 for each, and `squares` its square. */
+export type EdgeKind = 'weights' | 'adjacency' | 'squares';
 
 export type EdgeMatrix = Pick<DeviceMatrix, 'buffers' | 'passes'>;
+
+const EDGE_OF = {
+  adjacency: (weight: number) => Number(weight !== 0),
+  squares: (weight: number) => Math.min(weight * weight, CAP),
+} as const;
 
 /** A cache: packing takes longer than running a GNN, and a network may have many batches. */
 const packed = new WeakMap<DeviceNetwork, Map<string, PackedTiles>>();
@@ -28,10 +34,7 @@ export function edgesInto(
   if (!known.has(key)) {
     const reader = readerOf(network, layer, direction);
     const tiles = packTiles({ reader, fields, firstNeuron: network.starts[layer], rows: network.layers[layer].size });
-    known.set(
-      key,
-      kind === 'adjacency' ? { ...tiles, weights: tiles.weights.map((weight) => Number(weight !== 0)) } : tiles,
-    );
+    known.set(key, kind === 'weights' ? tiles : { ...tiles, weights: tiles.weights.map(EDGE_OF[kind]) });
   }
   const { passes, ...matrix } = known.get(key)!;
   const [tiles, columns, own] = [matrix.tiles, matrix.columns, matrix.weights].map((data) => workspace.buffer(data));

@@ -1,7 +1,8 @@
 import type { LayeredNetwork } from '../model/lowering/layers.js';
 import { layersInOrder, type Direction } from './edges.js';
-import type { MessageType, Step } from './storage.js';
+import type { MessageType, Storage } from './storage.js';
 import { placed, type Tensor } from './tensor.js';
+import type { Step } from './tensor-store.js';
 
 /** The actions of shaders/gnn/exchange.wgsl. */
 const Action = { send: 0, clear: 1, receive: 2, add: 3 } as const;
@@ -19,7 +20,7 @@ export class MessagePassing {
     private readonly network: LayeredNetwork,
     private readonly messageType: MessageType,
     private readonly direction: Direction,
-    private readonly steps: Step[],
+    private readonly steps: Step<Storage>[],
   ) {
     this.remaining = layersInOrder(network, direction);
   }

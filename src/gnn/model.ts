@@ -1,3 +1,4 @@
+/** The GNNs that `learn` trains. The shortlist GNN chooses splits too, and has `learnShortlist`. */
 export const ROLES = ['branching', 'bounding'] as const;
 export type Role = (typeof ROLES)[number];
 
@@ -22,7 +23,11 @@ export interface BoundingArchitecture extends Sizes {
   readonly means: boolean;
 }
 
-export type Architecture = BranchingArchitecture | BoundingArchitecture;
+export interface ShortlistArchitecture extends Pick<Sizes, 'width'> {
+  readonly role: 'shortlist';
+}
+
+export type Architecture = BranchingArchitecture | BoundingArchitecture | ShortlistArchitecture;
 
 export interface Model<Shape extends Architecture = Architecture> {
   readonly architecture: Shape;
@@ -39,7 +44,7 @@ export interface DenseLayer {
 }
 
 /** How many features the kernels `describe-*` give each kind of node. */
-export const FEATURES = { relu: 12, end: 3, dual: 10 } as const;
+export const FEATURES = { relu: 12, end: 3, dual: 10, candidate: 17 } as const;
 export const MAX_WIDTH = 128;
 export const MAX_ROUNDS = 4;
 export const MAX_STEPS = 1000;
@@ -47,11 +52,12 @@ export const MAX_STEPS = 1000;
 type Shapes = [name: string, inputs: number, outputs: number][];
 
 function shapesOf(architecture: Architecture): Shapes {
-  const { width, rounds } = architecture;
+  const { width } = architecture;
   const twoLayers = (name: string, inputs: number, outputs = width): Shapes => [
     [`${name}.0`, inputs, width],
     [`${name}.1`, width, outputs],
   ];
+  if (architecture.role === 'shortlist') return [['embed', FEATURES.candidate, width], ...twoLayers('score', width, 1)];
   if (architecture.role === 'bounding') {
     const concatenated = (architecture.means ? 3 : 2) * width;
     const rest: Shapes = [
@@ -72,7 +78,9 @@ function shapesOf(architecture: Architecture): Shapes {
     ...twoLayers('backward.priced', 4 * width),
     ...twoLayers('backward.neighbours', 2 * width),
     ...twoLayers('backward.combine', 3 * width),
-    ...(rounds > 1 ? [...twoLayers('input.local', FEATURES.end), ...twoLayers('input.combine', 2 * width)] : []),
+    ...(architecture.rounds > 1
+      ? [...twoLayers('input.local', FEATURES.end), ...twoLayers('input.combine', 2 * width)]
+      : []),
     ...twoLayers('score', width, 1),
   ];
 }

@@ -4,12 +4,13 @@ import type { Strategy } from '../search/strategy-options.js';
 import type { LearnedMethods, SearchStrategy } from '../search/strategy.js';
 import { learnedAscent } from './learned-ascent.js';
 import { learnedChoice } from './learned-choice.js';
-import type { BoundingArchitecture, BranchingArchitecture, Model } from './model.js';
-import { shippedBounding, shippedBranching } from './shipped.js';
+import type { BoundingArchitecture, BranchingArchitecture, Model, ShortlistArchitecture } from './model.js';
+import { shippedBounding, shippedBranching, shippedShortlist } from './shipped.js';
+import { shortlistChoice } from './shortlist-gnn.js';
 import { loadModel } from './weights-file.js';
 
 export interface Models {
-  readonly branching?: Model<BranchingArchitecture>;
+  readonly branching?: Model<BranchingArchitecture> | Model<ShortlistArchitecture>;
   readonly bounding?: Model<BoundingArchitecture>;
 }
 
@@ -27,19 +28,24 @@ export async function loadStrategy(
   strategy: Strategy,
 ): Promise<Pick<LoadedStrategy, 'models' | 'learned' | keyof Models>> {
   const models: Partial<Record<keyof Models, Model>> = {};
+  let shortlistFile: string | undefined;
   for (const source of gnnSources(strategy)) {
     const model = await loadModel(source);
-    const { role } = model.architecture;
+    const role = model.architecture.role === 'bounding' ? 'bounding' : 'branching';
     const file = typeof source === 'string' ? source : 'the GNN';
     if (models[role]) throw new InputError(`this is a second ${role} GNN; give one for each job`, file);
     if ((strategy[role] ?? 'gnn') !== 'gnn')
       throw new InputError(`this is a ${role} GNN, which ${role} "${strategy[role]}" would not use`, file);
     models[role] = model;
+    if (isShortlist(model)) shortlistFile = file;
   }
+  const bounding = models.bounding ? 'gnn' : strategy.bounding;
+  if (shortlistFile !== undefined && (bounding ?? 'beta') !== 'beta')
+    throw new InputError(`this is a shortlist GNN, which needs bounding "beta", not "${bounding}"`, shortlistFile);
   if (strategy.bounding === 'gnn') models.bounding ??= await shippedBounding();
   return {
     ...withModels(models as Models),
-    bounding: models.bounding ? 'gnn' : strategy.bounding,
+    bounding,
     branching: models.branching ? 'gnn' : strategy.branching,
   };
 }
@@ -55,7 +61,11 @@ function learnedMethods({ bounding, branching }: Models): LearnedMethods {
       steps: bounding.architecture.steps,
       stepper: (weights) => learnedAscent(weights, bounding),
     },
-    chooser: async (network, planet, failSafe) =>
-      learnedChoice(network, branching ?? (await shippedBranching(planet)), failSafe),
+    chooser: async (network, { bounding: method = 'beta' }, settings) => {
+      const model = branching ?? (await (method === 'beta' ? shippedShortlist() : shippedBranching(method !== 'lp')));
+      return isShortlist(model) ? shortlistChoice(network, model, settings) : learnedChoice(network, model, true);
+    },
   };
 }
+
+const isShortlist = (model: Model): model is Model<ShortlistArchitecture> => model.architecture.role === 'shortlist';

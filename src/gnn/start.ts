@@ -36,7 +36,7 @@ export function startingModel(architecture: Architecture, random: Random): Model
     const isLinear = name.endsWith('.1');
     parameters.set(random.normal(inputs * outputs, Math.sqrt((isLinear ? 1 : 2) / inputs)), firstWeight);
   }
-  if (architecture.role === 'branching') return { architecture, parameters };
+  if (architecture.role !== 'bounding') return { architecture, parameters };
 
   // Random directions leave the duals far from anything that a trained GNN sees, so it starts as a projected ascent.
   const plain = linearAscent(architecture, { projectedStep: 1 }).parameters;

@@ -15,7 +15,7 @@ import {
 } from './model.js';
 
 /** The features and gates in shaders/gnn are part of this format: weights mean nothing with other ones. */
-const FORMAT = { kind: 'GNN', version: 1 } as const;
+const FORMAT = { kind: 'GNN', version: 2 } as const;
 /** With larger weights a layer's sums could overflow. */
 const LARGEST_WEIGHT = 2 ** 20;
 
@@ -26,7 +26,9 @@ export function saveModel(path: string, { architecture, parameters }: Model, tra
     tensors.set(`${name}.weight`, { shape: [outputs, inputs], values: parameters.slice(firstWeight, firstBias) });
     tensors.set(`${name}.bias`, { shape: [outputs], values: parameters.slice(firstBias, firstBias + outputs) });
   }
-  saveCheckpoint(path, FORMAT, { tensors, details: { architecture, training } });
+  // Version 2 adds the shortlist GNN, so earlier releases can still read the others.
+  const version = architecture.role === 'shortlist' ? 2 : 1;
+  saveCheckpoint(path, { ...FORMAT, version }, { tensors, details: { architecture, training } });
 }
 
 export async function loadModel(source: Source): Promise<Model> {
@@ -54,8 +56,11 @@ function architectureOf(given: unknown, file: string): Architecture {
   };
   const count = (name: string, most: number): number =>
     field<number>(name, `from 1 to ${most}`, (value) => Number.isInteger(value) && value >= 1 && value <= most);
-  const role = field<Architecture['role']>('role', ROLES.join(' or '), (value) => ROLES.includes(value));
-  const sizes = { width: count('width', MAX_WIDTH), rounds: count('rounds', MAX_ROUNDS) };
+  const roles = [...ROLES, 'shortlist'] as const;
+  const role = field<Architecture['role']>('role', roles.join(' or '), (value) => roles.includes(value));
+  const width = count('width', MAX_WIDTH);
+  if (role === 'shortlist') return { role, width };
+  const sizes = { width, rounds: count('rounds', MAX_ROUNDS) };
   if (role === 'branching') return { role, ...sizes };
   return {
     role,

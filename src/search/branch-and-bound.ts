@@ -215,7 +215,7 @@ export class BranchAndBound {
     });
     const closed = await this.host.refute(left);
     const open = closed.size > 0 ? left.filter((one) => !closed.has(one)) : left;
-    if (taken > 0 && this.plan.trialPlan && this.levelsFor(open.length, taken) >= LEVELS_WITHOUT_TRIALS) return open;
+    if (taken > 0 && bounder.runsTrials && this.levelsFor(open.length, taken) >= LEVELS_WITHOUT_TRIALS) return open;
     await bounder.choose(
       open,
       closed.size > 0 ? ownOutcomes.filter((_, at) => !closed.has(left[at])) : ownOutcomes,

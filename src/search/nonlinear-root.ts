@@ -7,7 +7,7 @@ import { straddlesZero } from '../bounds/specialise.js';
 import { OutOfRange } from '../device/layout/rounding.js';
 import type { DisjunctRows } from '../model/task.js';
 import { shortfallOf, type Shortfall } from './shortfall.js';
-import { ROOT_ASCENT } from './strategy.js';
+import { ROOT_ASCENT } from './ascents.js';
 
 /** Work is in multiply-adds. Passing a neuron takes as long as this many. */
 const NEURON_WORK = 16;

@@ -16,7 +16,8 @@ import type { Refinement } from './refinement.js';
 import type { SearchHooks, SearchSettings } from './settings.js';
 import { SharedBoxes } from './shared-boxes.js';
 import type { Branching } from './strategy-options.js';
-import { ATTACK, refiningPlan, ROOT_ASCENT, searchPlan } from './strategy.js';
+import { ROOT_ASCENT } from './ascents.js';
+import { ATTACK, forFrozen, refiningPlan, searchPlan } from './strategy.js';
 import type { ProofTree } from './tree/proof-tree.js';
 import type { RootStages } from './tree/root-stages.js';
 import type { Subdomain } from './tree/subdomain.js';
@@ -125,14 +126,8 @@ export class SearchLoop {
     const { origin, network } = root.bounded;
     const hasDistances = origin.subarray(0, network.inputs).some((neuron) => neuron >= this.problem.network.inputs);
     const dpll = hasDistances ? 'never' : this.hooks.alwaysDpll ? 'always' : undefined;
-    const search = new BranchAndBound(
-      scheduler,
-      root,
-      tree,
-      this.statistics,
-      { ...searchPlan(root, disjuncts, branching, settings), dpll },
-      settings.queueBytes,
-    );
+    const plan = await searchPlan(root, disjuncts, branching, isFrozen ? forFrozen(settings) : settings);
+    const search = new BranchAndBound(scheduler, root, tree, this.statistics, { ...plan, dpll }, settings.queueBytes);
     const attack = this.recurringAttack(root, disjuncts);
     for (const subdomain of open) search.add(subdomain);
     this.branching = branching;

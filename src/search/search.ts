@@ -22,15 +22,8 @@ import type { SearchHooks, SearchSettings } from './settings.js';
 import { isWorthSharing } from './shared-boxes.js';
 import type { LargeRoot } from './tree/large-root.js';
 import { RootStages, wholeNetwork } from './tree/root-stages.js';
-import {
-  ATTACK,
-  chooseBranching,
-  fittedTo,
-  mayPostponeAttack,
-  refinesBounds,
-  ROOT_ASCENT,
-  usesHulls,
-} from './strategy.js';
+import { ROOT_ASCENT } from './ascents.js';
+import { ATTACK, chooseBranching, fittedTo, mayPostponeAttack, refinesBounds, usesHulls } from './strategy.js';
 import { rowsOf, tasksOf, type DisjunctRows, type Task } from '../model/task.js';
 import type { Witness } from '../attack/witness.js';
 

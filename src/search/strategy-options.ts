@@ -19,10 +19,10 @@ export type Branching = (typeof BRANCHINGS)[number];
 export interface Strategy {
   /** `beta` by default. */
   readonly bounding?: Bounding;
-  /** Chosen from the problem's structure by default. */
+  /** Chosen from the problem's structure by default. A GNN then takes the place of `fsb`'s trials where it pays. */
   readonly branching?: Branching;
   /**
-   * Weights from `learn`, in place of the shipped ones. Each file selects `gnn` for the job that it was trained for.
+   * Weights from `learn` or `learnShortlist`, in place of the shipped ones. Each file selects `gnn` for the job that it was trained for.
    */
   readonly gnn?: Source | readonly Source[];
   /** Steps of gradient ascent for each subdomain. */

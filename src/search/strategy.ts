@@ -1,13 +1,13 @@
 import type { DeviceNetwork } from '../bounds/device-network.js';
-import type { Ascent } from '../bounds/backward-pass.js';
 import type { Root } from '../bounds/root.js';
 import { countUnstable, isFixed, type BoundedNetwork } from '../bounds/specialise.js';
 import type { LayeredNetwork } from '../model/lowering/layers.js';
-import { always, FAIL_SAFE_BELOW, suitsShippedGnn, whereItPays } from './branching/gnn-policy.js';
+import { ascentFor, ASCENTS, DISJUNCT_ASCENT, FEW_UNITS, FIRST_ASCENTS, forDisjuncts, ROOT_ASCENT } from './ascents.js';
 import { mostLevels, type SearchPlan } from './branch-and-bound.js';
 import { PrimalCheck } from '../attack/primal-check.js';
 import { inputBranching } from './branching/input-branching.js';
 import { noBranching, unitBranching } from './branching/unit-branching.js';
+import type { BranchingRule } from './bounding/branching-rule.js';
 import type { RoundPlan, Stepper } from './bounding/round.js';
 import type { Branching, Strategy } from './strategy-options.js';
 import type { DisjunctRows } from '../model/task.js';
@@ -17,7 +17,12 @@ import type { Chooser, Shortlist } from './branching/unit-choice.js';
 export interface LearnedMethods {
   /** Present if a bounding GNN was selected. `steps` is the number that it was trained for. */
   readonly bounding?: { readonly steps: number; stepper(weights: DeviceNetwork): Stepper };
-  chooser(network: LayeredNetwork, planet: boolean, failSafe: boolean): Promise<Chooser>;
+  /** The user's GNN for branching, or else the shipped one that suits the strategy's bounding. */
+  chooser(
+    network: LayeredNetwork,
+    strategy: Strategy,
+    wanted: { listed: number; hasPrimals: boolean },
+  ): Promise<Chooser>;
 }
 
 export interface SearchStrategy extends Strategy {
@@ -28,33 +33,10 @@ export interface SearchStrategy extends Strategy {
 /** Halving a box stops paying at about this many dimensions. */
 const MAX_SPLIT_INPUTS = 16;
 const FSB_TRIALS = 3;
-/** Each child goes on from its parent's duals, so twice as many steps make trees only about 4% smaller. */
-const STEPS_WITH_TRIALS = 4;
+const FROZEN_STEPS = 4;
+/** A split of the paper's GNN that closes less than this part of the distance from a proof is compared with BaBSR's. */
+const FAIL_SAFE_BELOW = 0.2;
 export const STRONG: Shortlist = { favourites: 20, coverage: 0.05 };
-
-/** For the bounds on hidden neurons at the root, each of which has its own slopes. */
-export const ROOT_ASCENT: Ascent = { iterations: 8, alphaRate: 0.5, betaRate: 0, gammaRate: 0, finalRate: 0.2 };
-/** For the first bound on each disjunct. */
-export const DISJUNCT_ASCENT: Ascent = { iterations: 10, alphaRate: 0.5, betaRate: 0, gammaRate: 0.2, finalRate: 0.1 };
-
-const ASCENTS = {
-  units: { iterations: 8, alphaRate: 0.3, betaRate: 0.25, gammaRate: 0.1, finalRate: 0.4 },
-  inputs: { iterations: 5, alphaRate: 0.4, betaRate: 0, gammaRate: 0.3, finalRate: 0.2 },
-  planet: {
-    iterations: 100,
-    alphaRate: 0.1,
-    betaRate: 0.1,
-    gammaRate: 0.05,
-    planetRate: 0.06,
-    finalRate: 0.05,
-    meanDecay: 0.8,
-  },
-} as const satisfies Record<string, Ascent>;
-
-/** Enough for a relaxed minimiser, from duals that have been optimised already. */
-const RESCORING = { iterations: 3, alphaRate: 0.1, betaRate: 0.1, gammaRate: 0, finalRate: 1 } as const;
-
-const MOST_BOOST = 6;
 
 /** Work is in multiply-adds. */
 export const ATTACK = {
@@ -85,21 +67,6 @@ export function chooseBranching(bounded: BoundedNetwork, disjuncts: readonly Dis
     : 'fsb';
 }
 
-export function ascentFor({ bounding, iterations }: Strategy, splitsInputs = false): Ascent {
-  const usual: Ascent =
-    ASCENTS[bounding === 'supergradient' || bounding === 'gnn' ? 'planet' : splitsInputs ? 'inputs' : 'units'];
-  if (iterations === undefined) return bounding === 'lp' ? { ...usual, iterations: 0 } : usual;
-  // More iterations are asked for to get closer to the optimum, which takes smaller last steps and allows larger first ones.
-  const more = Math.max(1, iterations / usual.iterations);
-  const boost = usual.planetRate ? Math.min(Math.sqrt(more), MOST_BOOST) : 1;
-  return {
-    ...usual,
-    iterations,
-    planetRate: boost * (usual.planetRate ?? 0),
-    finalRate: usual.finalRate / more / boost,
-  };
-}
-
 /** The other ways of bounding are baselines, and keep to the Planet relaxation. */
 export const usesHulls = ({ bounding = 'beta', withoutHulls }: SearchStrategy): boolean =>
   bounding === 'beta' && !withoutHulls;
@@ -113,51 +80,72 @@ export function fittedTo({ hasNonlinearities }: LayeredNetwork, branching: Branc
   return branching === 'gnn' && hasNonlinearities ? 'fsb' : branching;
 }
 
-export function searchPlan(
+/**
+ * A network with frozen ReLUs has few units but dear steps, and each disjunct has its own. So neither more steps nor
+ * setting up a GNN for each would pay.
+ */
+export function forFrozen(strategy: SearchStrategy): SearchStrategy {
+  const { bounding = 'beta', branching = 'fsb', iterations = FROZEN_STEPS, updateBounds } = strategy;
+  return bounding === 'beta' && branching === 'fsb' && !updateBounds
+    ? { ...strategy, branching, iterations }
+    : strategy;
+}
+
+/** With more, listing a GNN's candidates would take too long a loop for some drivers. */
+export const hasUnitsToRank = ({ units }: LayeredNetwork): boolean => units > 0 && units <= 2 ** 18;
+
+/** Where FSB was not asked for by name, the shortlist GNN takes the place of its trials where that pays. */
+export async function searchPlan(
   root: Root,
   disjuncts: readonly DisjunctRows[],
   branching: Branching,
   strategy: SearchStrategy,
   shortlist = STRONG,
-): SearchPlan {
-  const { bounding = 'beta', updateBounds = false, seed = 0, learned } = strategy;
+): Promise<SearchPlan> {
+  const { bounding = 'beta', updateBounds = false, seed = 0, iterations, learned } = strategy;
   const { network } = root.bounded;
   const planet = bounding === 'supergradient' || bounding === 'gnn';
   const model = bounding === 'gnn' && !network.hasNonlinearities ? learned?.bounding : undefined;
-  const usual = ascentFor(model ? { bounding } : strategy, branching === 'input');
+  const hasPrimals = ascentFor(strategy).iterations > 0;
+  const levels = mostLevels(root.weights.device.info);
   // A trial keeps the other duals as they are, and only ReLUs' slopes follow a split by themselves.
   const trials = bounding === 'beta' && branching === 'fsb' && !network.hasNonlinearities ? FSB_TRIALS : 0;
-  const steps = model?.steps ?? (trials > 0 && !updateBounds ? STEPS_WITH_TRIALS : usual.iterations);
-  const ascent = { ...usual, iterations: strategy.iterations ?? steps };
-  const listed = Math.max(trials, mostLevels(root.weights.device.info));
-  const settings = { listed, hasPrimals: ascent.iterations > 0, updateBounds, seed };
+  const ranks = learned !== undefined && hasUnitsToRank(network);
+  const makeChooser = (): Promise<Chooser> => learned!.chooser(network, strategy, { listed: levels, hasPrimals });
+  const chooser = ranks && branching === 'gnn' ? await makeChooser() : undefined;
+  const isBrief = (trials > 0 || chooser?.listsSplits) && !updateBounds;
+  const kind = branching === 'input' ? 'inputs' : !isBrief ? 'units' : network.units > FEW_UNITS ? 'brief' : 'few';
+  const usual = ascentFor(model ? { bounding } : strategy, kind);
+  const ascent = { ...usual, iterations: iterations ?? model?.steps ?? usual.iterations };
+  const settings = { listed: Math.max(trials, levels), hasPrimals, updateBounds, seed };
   const rules = { fsb: 'fsb', gnn: 'fsb', babsr: 'babsr', strong: shortlist } as const;
   const rule =
     branching === 'input' ? inputBranching(root) : unitBranching(root, { ...settings, rule: rules[branching] });
 
   const noAscent = { ...ascent, iterations: 0 };
-  const failSafe = branching === 'gnn';
-  const policyRounds = async (): Promise<RoundPlan> => {
-    const chooser = await learned!.chooser(network, planet, failSafe);
-    const rule = unitBranching(root, { ...settings, rule: chooser, rescores: true });
-    return { rule, ascent: failSafe ? noAscent : RESCORING, planet };
-  };
-  const mayAsk = strategy.branching === undefined && trials > 0 && settings.hasPrimals && suitsShippedGnn(root.weights);
-  const policy =
-    learned && (failSafe || mayAsk) ? { wanted: failSafe ? always : whereItPays(), plan: policyRounds } : undefined;
   const common = { rule, planet, primalCheck: PrimalCheck };
-  return {
+  const plan = {
     ...common,
     ascent: forDisjuncts(ascent, disjuncts),
+    firstAscents: isBrief && iterations === undefined ? FIRST_ASCENTS : 1,
     stepper: model?.stepper(root.weights),
     fallback: model && { ...common, ascent: forDisjuncts(usual, disjuncts) },
     trialPlan: trials > 0 ? { rule: noBranching(root, rule.ownBounds), ascent: noAscent, trials } : undefined,
-    policy,
     hulls: usesHulls(strategy) && !rule.ownBounds,
-    readsPrimals: failSafe,
-    enough: policy ? FAIL_SAFE_BELOW : 1,
+    enough: 1,
     alwaysLp: bounding === 'lp',
   };
+  const ruleOf = (own: Chooser): BranchingRule => unitBranching(root, { ...settings, rule: own });
+  if (chooser?.listsSplits) return { ...plan, rule: ruleOf(chooser), isLearned: true };
+  if (ranks && trials > 0 && strategy.branching === undefined && hasPrimals && !updateBounds)
+    return { ...plan, learnedRule: () => makeChooser().then(ruleOf) };
+  if (!chooser) return plan;
+  const policy = {
+    rule: unitBranching(root, { ...settings, rule: chooser, rescores: true }),
+    ascent: noAscent,
+    planet,
+  };
+  return { ...plan, policy, readsPrimals: true, enough: FAIL_SAFE_BELOW };
 }
 
 /** Bounds the disjuncts on the whole box, and splits nothing. */
@@ -168,10 +156,5 @@ export function initialBoundsPlan(root: Root, disjuncts: readonly DisjunctRows[]
 /** For the searches that refine intermediate bounds. Trials gain nothing there. */
 export function refiningPlan(root: Root): RoundPlan {
   const rule = unitBranching(root, { rule: 'fsb', hasPrimals: true, updateBounds: false, seed: 0 });
-  return { rule, ascent: ASCENTS.units };
-}
-
-/** Disjuncts of one constraint have no weights to learn, which spares part of each forward pass. */
-function forDisjuncts(ascent: Ascent, disjuncts: readonly DisjunctRows[]): Ascent {
-  return disjuncts.some(({ rows }) => rows.length > 1) ? ascent : { ...ascent, gammaRate: 0 };
+  return { rule, ascent: ASCENTS.refining };
 }

@@ -67,7 +67,7 @@ export interface VerifyResult {
   readonly subdomains: number;
   /** The rule that was used, if there was any branching. */
   readonly branching?: Branching;
-  /** What the GNNs did, if either was used. */
+  /** What the GNNs did, if any was used. */
   readonly gnn?: Readonly<GnnTally>;
   /** The executor that ran, and on what. */
   readonly device: 'cpu' | 'gpu';

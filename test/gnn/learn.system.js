@@ -1,11 +1,11 @@
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
-import { learn, verify } from 'wgverify';
+import { learn, learnShortlist, verify } from 'wgverify';
 import { loadModel } from '../../dist/src/gnn/weights-file.js';
 import { workingFolder } from '../support/command-line.js';
 import { apply, buildExpression, X } from '../support/onnx-models.js';
-import { KNOWN } from '../support/small-instances.js';
+import { denseInstance, KNOWN } from '../support/small-instances.js';
 
 const { network, property } = KNOWN.unsat;
 const reaching = (least) => Buffer.from(String(property).replace('2.08', least));
@@ -14,12 +14,30 @@ const usual = { device: 'cpu', threads: 1, width: 3, samples: 12 };
 const SETTINGS = {
   branching: { ...usual, epochs: 4, learningRate: 0.02 },
   bounding: { ...usual, epochs: 2, aggregations: 2, steps: 3 },
+  shortlist: { ...usual, epochs: 2, samples: 100, learningRate: 0.02 },
 };
+
+/** Writes a list of the properties, and of one of another network. */
+function writeList(folder) {
+  const other = denseInstance([5, 10, 10], 2);
+  const instances = [other, ...PROPERTIES.map((property) => ({ network, property }))];
+  const rows = instances.map((instance, at) => {
+    const names = [at === 0 ? 'other.onnx' : 'net.onnx', `${at}.vnnlib`];
+    [instance.network, instance.property].forEach((bytes, column) =>
+      writeFileSync(`${folder}/${names[column]}`, bytes),
+    );
+    return `${names.join()},10\n`;
+  });
+  writeFileSync(`${folder}/instances.csv`, rows.join(''));
+  return `${folder}/instances.csv`;
+}
 
 for (const [role, settings] of Object.entries(SETTINGS)) {
   t.test(`a ${role} GNN learns, and a run that is stopped again and again ends in the same file`, async (t) => {
     const folder = t.testdir();
-    const whole = await learn(role, network, PROPERTIES, { ...settings, out: `${folder}/whole` });
+    const train = (options) =>
+      role === 'shortlist' ? learnShortlist([writeList(folder)], options) : learn(role, network, PROPERTIES, options);
+    const whole = await train({ ...settings, out: `${folder}/whole` });
     t.equal(whole.epochs.length, 4);
     t.ok(whole.trainingSamples > whole.validationSamples && whole.validationSamples > 0);
     const [first, second] = whole.epochs;
@@ -34,7 +52,7 @@ for (const [role, settings] of Object.entries(SETTINGS)) {
       let calls = 0;
       const onProgress = () => ++calls === patience && controller.abort(new Error('stop'));
       const options = { ...settings, out: `${folder}/resumed`, checkpoint: `${folder}/kept`, onProgress };
-      result = await learn(role, network, PROPERTIES, { ...options, signal: controller.signal }).catch((error) => {
+      result = await train({ ...options, signal: controller.signal }).catch((error) => {
         if (error.message !== 'stop') throw error;
         stops++;
       });
@@ -81,6 +99,48 @@ t.test('what version 1 stored opens', async (t) => {
     });
     t.same([verdict, gnn.splits > 0, gnn.bounds > 0], ['unsat', role === 'branching', role === 'bounding']);
   }
+});
+
+t.test('what the shortlist GNN stored opens', async (t) => {
+  const fixtures = fileURLToPath(new URL('fixtures/v2', import.meta.url));
+  const folder = t.testdir();
+  cpSync(`${fixtures}/checkpoint`, `${folder}/checkpoint`, { recursive: true });
+  const settings = {
+    ...usual,
+    width: 2,
+    samples: 2,
+    epochs: 1,
+    out: `${folder}/out`,
+    checkpoint: `${folder}/checkpoint`,
+  };
+  const { resumedEpochs, trainingSamples } = await learnShortlist([`${fixtures}/instances.csv`], settings);
+  t.same([resumedEpochs, trainingSamples], [2, 4]);
+  t.same(readdirSync(settings.checkpoint), readdirSync(`${fixtures}/checkpoint`), 'nothing is gathered again');
+  t.same(await loadModel(settings.out), await loadModel(`${fixtures}/shortlist.safetensors`));
+});
+
+t.test('the command trains a shortlist GNN on a list, and verify takes it', async (t) => {
+  const { wgverify } = workingFolder(t, {
+    'list.csv': 'net.onnx,unsat.vnnlib\n',
+    'absent.csv': 'net.onnx,unsat.vnnlib\nnet.onnx,absent.vnnlib\n',
+    'pair.csv': `"[('f', 'net.onnx'), ('g', 'net.onnx')]",unsat.vnnlib\n`,
+  });
+  const learnt = await wgverify('learn shortlist list.csv --samples 4 --epochs 1 --threads 1 --out mine.st');
+  t.match(learnt, { status: 0, stdout: /^wrote 577 parameters to mine.st\n[^]*1 properties, 8 samples/ });
+  const { verdict, gnn } = JSON.parse(
+    (await wgverify('verify net.onnx unsat.vnnlib --gnn mine.st --json --threads 1')).stdout,
+  );
+  t.same([verdict, gnn.splits > 0, gnn.challenged], ['unsat', true, 0]);
+  const refusals = {
+    'shortlist list.csv --out net.onnx': /names the same file/,
+    'shortlist net.onnx unsat.vnnlib --out x.st': /net.onnx: give lists of instances/,
+    'shortlist absent.csv --out x.st': /absent.vnnlib: no such file/,
+    'shortlist pair.csv --out x.st': /pair.csv.*row 1.*one network/,
+    'branching net.onnx unsat.vnnlib --from mine.st --out x.st':
+      /mine.st: this is a shortlist GNN, not one for branching/,
+  };
+  for (const [line, stderr] of Object.entries(refusals))
+    t.match(await wgverify(`learn ${line}`), { status: 2, stderr });
 });
 
 t.test('the command trains both on a folder, and verify takes them', async (t) => {

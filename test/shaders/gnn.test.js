@@ -1,20 +1,30 @@
 import t from 'tap';
 import { Scheduler } from '../../dist/runtime/scheduler.js';
+import { BackwardPass } from '../../dist/src/bounds/backward-pass.js';
 import { LANES } from '../../dist/src/device/layout/buffers.js';
 import { learnedAscent } from '../../dist/src/gnn/learned-ascent.js';
 import { learnedChoice } from '../../dist/src/gnn/learned-choice.js';
-import { layersOf, parameterCount } from '../../dist/src/gnn/model.js';
+import { FEATURES, layersOf, parameterCount } from '../../dist/src/gnn/model.js';
+import { PLACES, ShortlistGnn } from '../../dist/src/gnn/shortlist-gnn.js';
 import { linearAscent } from '../../dist/src/gnn/start.js';
-import { GRADIENT_PARTS } from '../../dist/src/gnn/storage.js';
+import { GRADIENT_PARTS } from '../../dist/src/gnn/tensor-store.js';
 import { boundingLoss, DISCOUNT, MARGIN } from '../../dist/src/gnn/training/bounding-loss.js';
 import { branchingLoss } from '../../dist/src/gnn/training/branching-loss.js';
+import { ShortlistLoss } from '../../dist/src/gnn/training/shortlist/loss.js';
 import { jobOf } from '../../dist/src/gnn/training/sample.js';
 import { decodeSlope } from '../../dist/src/proof/certificate.js';
 import { Rounds } from '../../dist/src/search/bounding/rounds.js';
 import { noBranching, unitBranching } from '../../dist/src/search/branching/unit-branching.js';
-import { branchingScores, dualScales, rankLoss, unrolledBounds } from '../support/gnn-twins.js';
-import { assertNear, Rig, testFolder } from '../support/kernel-rig.js';
-import { layered } from '../support/layered-networks.js';
+import {
+  branchingScores,
+  describeShortlist,
+  dualScales,
+  rankLoss,
+  shortlistScore,
+  unrolledBounds,
+} from '../support/gnn-twins.js';
+import { assertNear, onRigs, Rig, testFolder } from '../support/kernel-rig.js';
+import { layered, NETWORKS } from '../support/layered-networks.js';
 import { seededRandom } from '../support/random.js';
 import { derivative, planetDual, sequence, sum } from '../support/twins.js';
 
@@ -32,6 +42,7 @@ function randomModel(architecture, size) {
   return { architecture, parameters: seededRandom(3).floats(parameterCount(architecture), -size, size) };
 }
 const BRANCHING = randomModel({ role: 'branching', width: 5, rounds: 2 }, 0.6);
+const SHORTLIST = randomModel({ role: 'shortlist', width: 7 }, 0.6);
 const BOUNDING = randomModel({ role: 'bounding', width: 3, rounds: 2, steps: 3, rate: 0.4, means: true }, 0.7);
 
 /** Calls `body` with a root on one box, and random subdomains of it, each with its state as the twins take it. */
@@ -70,17 +81,19 @@ async function withSubdomains(device, count, planet, body) {
 /**
  * Runs a deviceLoss, and compares its gradient with the twin's central differences along a direction in each tensor.
  */
-async function assertGradient(t, device, setting, model, deviceLoss, lossOf) {
+async function assertGradient(t, device, setting, model, deviceLoss, lossOf, groups = 1) {
   const { parameters, architecture } = model;
   const { workspace } = setting;
   const stride = parameters.length;
-  const gradients = workspace.buffer(4 * stride * GRADIENT_PARTS);
+  const gradients = workspace.buffer(4 * stride * groups * GRADIENT_PARTS);
   const metrics = await deviceLoss({
     ...setting,
     weights: { parameters: workspace.buffer(parameters), gradients, stride },
   });
   const parts = new Float32Array((await device.run([], 0, [{ buffer: gradients }]))[0]);
-  const gradient = sequence(stride).map((at) => sum(sequence(GRADIENT_PARTS).map((part) => parts[part * stride + at])));
+  const gradient = sequence(stride).map((at) =>
+    sum(sequence(groups * GRADIENT_PARTS).map((part) => parts[part * stride + at])),
+  );
 
   const signs = seededRandom(9).floats(stride).map(Math.sign);
   const tensors = [...layersOf(architecture).values()].flatMap(({ firstWeight, firstBias, outputs }) => [
@@ -96,8 +109,9 @@ async function assertGradient(t, device, setting, model, deviceLoss, lossOf) {
   model.differences ??= tensors.map(along);
   const found = tensors.map(([from, to]) => sum(sequence(to - from, from).map((at) => gradient[at] * signs[at])));
   const size = Math.max(...model.differences.map(Math.abs));
+  // A ranking does not depend on the last bias.
   t.ok(
-    model.differences.filter((slope) => Math.abs(slope) > 1e-4 * size).length > 0.9 * tensors.length,
+    model.differences.filter((slope) => Math.abs(slope) > 1e-4 * size).length > 0.9 * (tensors.length - 1),
     'most tensors matter',
   );
   const scaled = (slopes) => slopes.map((slope, at) => slope / Math.max(Math.abs(model.differences[at]), 1e-3 * size));
@@ -114,6 +128,75 @@ async function outcomesOf({ scheduler, root, cases }, plan, options) {
 }
 
 testFolder(t, 'gnn', {
+  "the shortlist GNN's features and ranking": (t, device) =>
+    onRigs(device, { network, dense: NETWORKS.dense }, { optimised: true }, async (rig, label) => {
+      const { lanes, buffers } = rig;
+      const states = rig.randomDuals();
+      const [primals, rises] = [await rig.scramble(buffers.primals), rig.eachLane((lane) => [(lane % 3) / 4])];
+      rig.put(lanes.scratch('rises', 1), rises);
+      const gnn = new ShortlistGnn(lanes, SHORTLIST, true);
+      const choice = gnn.best(3);
+      await rig.run([new BackwardPass(lanes, { objective: 'disjunct' }).bound(), ...choice.stages]);
+      const wanted = rig.eachLane((lane, box) =>
+        describeShortlist(rig.network, box, { ...states[lane], primals: primals[lane] }, PLACES, rises[lane][0]),
+      );
+      const cells = await rig.get(gnn.store.tensors);
+      assertNear(
+        t,
+        wanted.map(({ length }, lane) =>
+          cells[lane].slice(gnn.layers.features.first).slice(0, length * FEATURES.candidate),
+        ),
+        wanted.map((list) => list.map(({ features }) => features)),
+        label,
+        2e-3,
+      );
+      const scoreOf = ({ features }) => shortlistScore(SHORTLIST, features);
+      const ranked = wanted.map((list) => list.toSorted((a, b) => scoreOf(b) - scoreOf(a)).slice(0, 3));
+      const read = await rig.floats(choice.results[0]);
+      const unitsOf = (list) => list.map(({ unit }) => unit);
+      t.same(rig.eachLane((lane) => choice.choose([read], lane)).map(unitsOf), ranked.map(unitsOf));
+      t.ok(
+        ranked.some(([first], lane) => first !== wanted[lane][0]),
+        'which is not that of the first-order gains',
+      );
+    }),
+
+  async 'its loss and gradient, on shortlists of any length'(t, device) {
+    const random = seededRandom(2);
+    const samples = sequence(LANES + 3).map((at) => {
+      const places = at === 0 ? PLACES : 2 + at;
+      return { features: random.floats(places * FEATURES.candidate), merits: [...random.floats(places, 0.1, 1)] };
+    });
+    const losses = (model) =>
+      samples.map(({ features, merits }) => {
+        const own = (place) => features.subarray(place * FEATURES.candidate, (place + 1) * FEATURES.candidate);
+        return rankLoss(
+          merits.map((_, place) => shortlistScore(model, own(place))),
+          [...merits.entries()],
+        );
+      });
+    const workspace = device.workspace();
+    const deviceLoss = ({ weights }) =>
+      new ShortlistLoss(new Scheduler(device), workspace, SHORTLIST.architecture, weights, 2).run(samples);
+    const metrics = await assertGradient(
+      t,
+      device,
+      { workspace },
+      SHORTLIST,
+      deviceLoss,
+      (model) => sum(losses(model)),
+      2,
+    );
+    assertNear(
+      t,
+      metrics.map(({ loss }) => loss),
+      losses(SHORTLIST),
+      'the loss',
+      1e-4,
+    );
+    workspace.dispose();
+  },
+
   'the branching GNN chooses the open ReLU that its twin scores highest': (t, device) =>
     withSubdomains(device, LANES + 3, false, async (setting) => {
       const { root, box, cases } = setting;

@@ -1,4 +1,4 @@
-/** Plain f64 versions of the two GNNs and their losses, for one subdomain: a box, and duals and phases by unit. */
+/** Plain f64 versions of the GNNs and their losses, for one subdomain: a box, and duals and phases by unit. */
 import { layersOf } from '../../dist/src/gnn/model.js';
 import { clamp, neuronsOf, planetDual, sequence, substituteDisjunct, sum, tableOf } from './twins.js';
 
@@ -122,6 +122,52 @@ export function branchingScores(model, network, box, state) {
     });
   }
   return [...network.unitNeurons()].map((neuron) => perceptron('score', embeddings[neuron])[0]);
+}
+
+/** The shortlist GNN's candidates in the order of their first-order gains, each with its unit and features. */
+export function describeShortlist(network, box, state, places, rise = 0) {
+  const { lambdas, nu, bound } = substituteDisjunct(network, box, state);
+  const table = tableOf(network);
+  const layers = [...new Set(table.filter(({ unit }) => unit !== undefined).map(({ layer }) => layer))];
+  const nodes = describeForBranching(network, box, state);
+  const relus = [...network.unitNeurons()].map((neuron) => {
+    const { ambiguous, width, slope } = nodes[neuron];
+    return { ...nodes[neuron], neuron, gap: ambiguous ? width * slope * (1 - slope) : 0 };
+  });
+  const gain = Math.max(...relus.map(({ score }) => score));
+  const gaps = sum(relus.map(({ lambda, gap }) => Math.abs(lambda) * gap));
+  const distance = Math.max(-bound, 2 ** -30);
+
+  const jump = (size, coefficient, scale) => size / (1 + (Math.abs(coefficient) * size) / (scale * gain));
+  const variances = [];
+  sweep(network, 'forward', 1, [(weight) => weight ** 2], (neuron, [[received]]) => {
+    if (neuron < network.inputs) return [[jump(nodes[neuron].width / 2, nu[neuron], 0.003) ** 2]];
+    const { unit } = table[neuron];
+    if (unit === undefined) return undefined;
+    variances[unit] = received;
+    const { ambiguous, alpha, gap } = relus[unit];
+    const slope = ambiguous && lambdas[neuron] >= 0 ? state.duals[unit] : alpha;
+    return [[slope ** 2 * received + 0.02 * jump(gap, lambdas[neuron], 0.1) ** 2]];
+  });
+
+  const log = (ratio) => Math.log(Math.min(ratio, 2 ** 30) + 0.01) / 2;
+  const best = relus.filter(({ ambiguous }) => ambiguous).sort((a, b) => b.score - a.score);
+  return best.slice(0, places).map(({ neuron, unit, score, gains, lambda, gap, slope, width, z }) => {
+    const depth = layers.indexOf(table[neuron].layer) / (layers.length - 1);
+    const features = [
+      ...[score, ...gains, relu(-lambda) * gap].map((own) => log(own / gain)),
+      log(score / distance),
+      ...[2 * slope - 1, 4 * slope * (1 - slope), 2 * (z + 1 - slope) - 1, depth, +(depth === 0), +(depth === 1)],
+      ...[log((3000 * variances[unit]) / width ** 2), log(40 * variances[unit] * (relu(-lambda) / gain) ** 2)],
+      ...[log(gain / distance), squashed(rise / distance), log((0.1 * rise) / gain), log((0.03 * gaps) / gain)],
+    ];
+    return { unit, features };
+  });
+}
+
+export function shortlistScore(model, features) {
+  const { dense, perceptron } = layerFunctions(model);
+  return perceptron('score', dense('embed', [...features]).map(relu))[0];
 }
 
 /** `candidates` are `[unit, improvement]`. */

@@ -3,7 +3,7 @@ import type { Scheduler } from '../../../runtime/scheduler.js';
 import { Lanes } from '../../bounds/lanes.js';
 import { BackwardPass } from '../../bounds/backward-pass.js';
 import type { Root } from '../../bounds/root.js';
-import type { Parameters } from '../storage.js';
+import type { Parameters } from '../tensor-store.js';
 import { SubdomainPool } from '../../search/pool/subdomain-pool.js';
 import { Transfer } from '../../search/pool/transfer.js';
 import { jobOf, type SampledSubdomain } from './sample.js';

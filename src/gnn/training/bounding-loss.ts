@@ -3,8 +3,9 @@ import { LANES, QUADS, structLaneStart } from '../../device/layout/buffers.js';
 import { BoundingGnn } from '../bounding-gnn.js';
 import type { BoundingArchitecture } from '../model.js';
 import { MessagePassing } from '../message-passing.js';
-import { Storage, type Step } from '../storage.js';
-import { move } from '../tape.js';
+import { Storage } from '../storage.js';
+import type { Step } from '../tensor-store.js';
+import { move } from '../dense-tape.js';
 import { channelsOf, placed, unitsOf, type Tensor } from '../tensor.js';
 import { loadLanes, type BatchContext, type Metrics } from './batch-context.js';
 import type { BoundingSample } from './sample.js';
@@ -94,8 +95,8 @@ export async function boundingLoss(
 }
 
 /** λ = Wᵀν over the later layers' duals ν, so the gradient on ν is W times that on λ. */
-function lambdaGradient({ tape, layers }: BoundingGnn, adjoint: Tensor): Step[] {
-  const steps: Step[] = [];
+function lambdaGradient({ tape, layers }: BoundingGnn, adjoint: Tensor): Step<Storage>[] {
+  const steps: Step<Storage>[] = [];
   const { network } = tape;
   const messages = new MessagePassing(network, { kind: 'weights', channels: 1 }, 'forward', steps);
   for (const layer of layers) {

@@ -61,11 +61,17 @@ export async function branchingLoss(
     (bytes) => new Float32Array(bytes),
   );
 
-  return ranked.map((all, lane) => {
-    const scoreOf = ({ unit }: { unit: number }): number => scored[unit * LANES + lane];
-    const chosen = all.reduce((best, one) => (scoreOf(one) > scoreOf(best) ? one : best));
-    const relativeGain = chosen.gain / Math.max(...all.map(({ gain }) => gain));
-    const own = terms.subarray(lane * most, (lane + 1) * most).reduce((sum, term) => sum + term, 0);
-    return { loss: own, matches: relativeGain >= NEARLY_BEST, relativeGain };
-  });
+  return ranked.map((all, lane) =>
+    rankingMetrics(
+      terms.subarray(lane * most, (lane + 1) * most),
+      all.map(({ gain }) => gain),
+      all.map(({ unit }) => scored[unit * LANES + lane]),
+    ),
+  );
+}
+
+/** From a sample's terms of the hinge-rank loss, and its candidates' merits and scores. */
+export function rankingMetrics(terms: Float32Array, merits: readonly number[], scores: readonly number[]): Metrics {
+  const relativeGain = merits[scores.indexOf(Math.max(...scores))] / Math.max(...merits);
+  return { loss: terms.reduce((sum, term) => sum + term, 0), matches: relativeGain >= NEARLY_BEST, relativeGain };
 }

@@ -1,18 +1,22 @@
 import type { Scheduler } from '../../../runtime/scheduler.js';
 import { LANES } from '../../device/layout/buffers.js';
-import { OutOfRange } from '../../device/layout/rounding.js';
 import type { Root } from '../../bounds/root.js';
-import { InputError } from '../../base/errors.js';
-import type { Architecture } from '../model.js';
-import type { LoadedStrategy } from '../selection.js';
+import type { BoundingArchitecture, BranchingArchitecture } from '../model.js';
+import type { Parameters } from '../tensor-store.js';
+import { withModels, type LoadedStrategy } from '../selection.js';
 import { Random } from '../../base/random.js';
 import { tasksOf } from '../../model/task.js';
+import type { Metrics } from './batch-context.js';
+import { boundingLoss } from './bounding-loss.js';
+import { branchingLoss } from './branching-loss.js';
+import type { Samples } from './epochs.js';
 import { digestOf, type CheckpointFolder } from './folder.js';
 import { boundingSamples, branchingSamples } from './gather.js';
 import type { Schedule } from './options.js';
-import { RootCache, TaskRoots, type OpenedRoot } from './roots.js';
-import type { Sample, Shard } from './sample.js';
-import type { Subject } from './subjects.js';
+import { RootCache, someTasks, TaskRoots } from './roots.js';
+import type { BoundingSample, BranchingSample, Sample, Shard } from './sample.js';
+import { SHARD_FILE } from './shard-file.js';
+import { isHeldOut, type Subject } from './subjects.js';
 
 /** The samples of one task's network. */
 export interface Bucket {
@@ -27,15 +31,11 @@ export interface Block {
   readonly samples: readonly Sample[];
 }
 
-/** One property in this many is held out for validation. */
-const HOLD_OUT = 8;
-/** A property may have thousands of boxes. */
-const MOST_TASKS = 8;
 /** Steps of supergradient ascent for the baseline: five times the GNN's, and at least a search's usual 100. */
 const baselineSteps = (steps: number): number => Math.max(5 * steps, 100);
 
 /** All the samples so far. Those of later aggregations join the earlier ones of their task. */
-export class Collection {
+export class Collection implements Samples<Block> {
   private readonly buckets = new Map<string, Bucket & Pick<Shard, 'pruningSteps'>>();
   private readonly roots = new RootCache();
 
@@ -43,8 +43,9 @@ export class Collection {
     private readonly scheduler: Scheduler,
     private readonly subjects: readonly Subject[],
     private readonly folder: CheckpointFolder,
-    private readonly architecture: Architecture,
+    private readonly architecture: BranchingArchitecture | BoundingArchitecture,
     private readonly schedule: Schedule,
+    private readonly strategy: LoadedStrategy,
   ) {}
 
   count(heldOut?: boolean): number {
@@ -67,9 +68,31 @@ export class Collection {
     return [...shuffled(blocks)];
   }
 
-  /** Adds every property's samples from searches with this strategy, or those that the folder has of them. */
-  async gather(aggregation: number, strategy: LoadedStrategy, onDone: (done: number) => void): Promise<void> {
+  loss({ bucket, samples }: Block, weights: Parameters): Promise<Metrics[]> {
+    const { scheduler, architecture, schedule } = this;
+    return bucket.withRoot(async (root) => {
+      const workspace = scheduler.device.workspace();
+      const context = { scheduler, workspace, root, weights };
+      try {
+        return await (architecture.role === 'bounding'
+          ? boundingLoss(context, architecture, samples as BoundingSample[])
+          : branchingLoss(context, architecture, samples as BranchingSample[], schedule.merit));
+      } finally {
+        workspace.dispose();
+      }
+    });
+  }
+
+  async gather(
+    aggregation: number,
+    parameters: Float32Array | undefined,
+    onDone: (done: number) => void,
+  ): Promise<void> {
     const { architecture, schedule, subjects } = this;
+    const strategy: LoadedStrategy =
+      architecture.role === 'bounding' && parameters
+        ? { bounding: 'gnn', ...withModels({ bounding: { architecture, parameters } }) }
+        : this.strategy;
     const { samples, shortlist, seed } = schedule;
     const labelling = architecture.role === 'bounding' ? baselineSteps(architecture.steps) : shortlist;
     const model = strategy.models?.bounding;
@@ -87,17 +110,17 @@ export class Collection {
       await this.scheduler.checkpoint();
       const digest = digestOf(subject.digest, settings, model?.parameters);
       const random = new Random(Number.parseInt(digest.slice(0, 8), 16));
-      const heldOut = subjects.length > 1 && index % HOLD_OUT === Math.min(HOLD_OUT, subjects.length) - 1;
-      for (const shard of await this.folder.shards(digest, () => this.shardsOf(subject, strategy, random)))
+      const heldOut = isHeldOut(index, subjects.length);
+      for (const shard of await this.folder.samples(digest, SHARD_FILE, () => this.shardsOf(subject, strategy, random)))
         this.add(subject, shard, heldOut);
     }
     onDone(subjects.length);
   }
 
-  private add({ problem, digest }: Subject, { task, pruningSteps, samples }: Shard, heldOut: boolean): void {
-    const key = `${digest} ${task}`;
+  private add(subject: Subject, { task, pruningSteps, samples }: Shard, heldOut: boolean): void {
+    const key = `${subject.digest} ${task}`;
     if (!this.buckets.has(key)) {
-      const roots = new TaskRoots(this.scheduler, problem, [...tasksOf(problem.property)][task]);
+      const roots = new TaskRoots(this.scheduler, subject, [...tasksOf(subject.problem.property)][task]);
       const withRoot: Bucket['withRoot'] = (work) =>
         this.roots.using(pruningSteps, () => roots.reopen(pruningSteps), work);
       this.buckets.set(key, { samples: [], heldOut, pruningSteps, withRoot });
@@ -107,18 +130,10 @@ export class Collection {
 
   private async shardsOf(subject: Subject, strategy: LoadedStrategy, random: Random): Promise<Shard[]> {
     const { scheduler, architecture, schedule } = this;
-    const tasks = [...tasksOf(subject.problem.property)];
     const shards: Shard[] = [];
-    for (const task of random.permutation(tasks.length).slice(0, MOST_TASKS)) {
+    for (const [task, roots] of someTasks(scheduler, subject, random)) {
       // Samples can share a bucket only if they share its numbering of the neurons.
-      const known = this.buckets.get(`${subject.digest} ${task}`)?.pruningSteps;
-      const opened: OpenedRoot | undefined = await new TaskRoots(scheduler, subject.problem, tasks[task])
-        .open(known)
-        .catch((error: unknown) => {
-          throw error instanceof OutOfRange
-            ? new InputError(`no bounds can be given: ${error.message}`, subject.name)
-            : error;
-        });
+      const opened = await roots.open(this.buckets.get(`${subject.digest} ${task}`)?.pruningSteps);
       if (!opened) continue;
       const gathering = { scheduler, opened, strategy, samples: schedule.samples, random };
       try {

@@ -4,8 +4,6 @@ import { loadCheckpoint, saveCheckpoint } from '../../optim/checkpoint.js';
 import { stateFrom, stateTensors, type OptimiserState } from '../../optim/optimiser.js';
 import { OutputFolder } from '../../base/output-folder.js';
 import type { Epoch } from './options.js';
-import type { Shard } from './sample.js';
-import { loadShards, saveShards } from './shard-file.js';
 
 const FORMAT = { kind: 'GNN checkpoint', version: 1 } as const;
 
@@ -17,6 +15,11 @@ export interface TrainingState {
   readonly best: Float32Array;
   /** The parameters that each aggregation after the first drew its samples with. Stored as `gatherer.N`. */
   readonly samplingWeights: readonly Float32Array[];
+}
+
+export interface SampleFile<Samples> {
+  save(path: string, samples: Samples): void;
+  load(path: string): Promise<Samples>;
 }
 
 /** A short hash of everything that a stored result depends on. */
@@ -38,12 +41,13 @@ export class CheckpointFolder {
     this.folder = path === undefined ? undefined : new OutputFolder(path, true);
   }
 
-  async shards(digest: string, gather: () => Promise<Shard[]>): Promise<Shard[]> {
+  /** One property's samples: those that are kept under this digest, or else newly gathered ones. */
+  async samples<Samples>(digest: string, file: SampleFile<Samples>, gather: () => Promise<Samples>): Promise<Samples> {
     const path = this.folder?.pathOf(`samples-${digest}.safetensors`);
-    if (path && existsSync(path)) return loadShards(path);
-    const shards = await gather();
-    if (path) saveShards(path, shards);
-    return shards;
+    if (path && existsSync(path)) return file.load(path);
+    const samples = await gather();
+    if (path) file.save(path, samples);
+    return samples;
   }
 
   async progress(digest: string, count: number): Promise<TrainingState | undefined> {

@@ -31,12 +31,18 @@ const VISITS_PER_SAMPLE = 3;
 const PARENTS_AT_ONCE = LANES / 2;
 
 /** Strong branching at intervals along a search that otherwise takes the best first-order gain. */
-export function branchingSamples(gathering: Gathering, shortlist: Shortlist): Promise<BranchingSample[]> {
+export async function branchingSamples(gathering: Gathering, shortlist: Shortlist): Promise<BranchingSample[]> {
   const { opened, strategy, random } = gathering;
   const isAllStrong = random.next() < ALL_STRONG.fraction;
   const wanted = gathering.samples * (isAllStrong ? ALL_STRONG.samples : 1);
   const nextGap = (): number => (isAllStrong ? 0 : random.below(MOST_CHEAP_SPLITS + 1));
-  const plan = searchPlan(opened.root, opened.disjuncts, 'strong', { ...strategy, seed: random.word() }, shortlist);
+  const plan = await searchPlan(
+    opened.root,
+    opened.disjuncts,
+    'strong',
+    { ...strategy, seed: random.word() },
+    shortlist,
+  );
   return withSearch(gathering, { ...plan, enough: Infinity }, async (search, bounder) => {
     const samples: BranchingSample[] = [];
     await search.start(opened.disjuncts);
@@ -63,13 +69,13 @@ export function branchingSamples(gathering: Gathering, shortlist: Shortlist): Pr
 }
 
 /** Subdomains from all along a search, each with its bound after `baselineSteps` of supergradient ascent. */
-export function boundingSamples(gathering: Gathering, baselineSteps: number): Promise<BoundingSample[]> {
+export async function boundingSamples(gathering: Gathering, baselineSteps: number): Promise<BoundingSample[]> {
   const { scheduler, opened, strategy, samples, random } = gathering;
   const { root, disjuncts } = opened;
   const isNonlinear = root.bounded.network.nonlinearMask();
   return withSearch(
     gathering,
-    searchPlan(root, disjuncts, 'fsb', { ...strategy, branching: 'fsb' }),
+    await searchPlan(root, disjuncts, 'fsb', { ...strategy, branching: 'fsb' }),
     async (search) => {
       const visited = await search.start(disjuncts);
       for (
@@ -88,7 +94,7 @@ export function boundingSamples(gathering: Gathering, baselineSteps: number): Pr
       const baselines = new Rounds(
         scheduler,
         root,
-        searchPlan(root, disjuncts, 'fsb', { bounding: 'supergradient', iterations: baselineSteps }),
+        await searchPlan(root, disjuncts, 'fsb', { bounding: 'supergradient', iterations: baselineSteps }),
         { brief: true },
       );
       try {

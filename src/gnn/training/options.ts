@@ -1,30 +1,46 @@
 import { isSource, type Source } from '../../base/source.js';
-import { MAX_ROUNDS, MAX_STEPS, MAX_WIDTH, type Architecture, type Role } from '../model.js';
+import {
+  MAX_ROUNDS,
+  MAX_STEPS,
+  MAX_WIDTH,
+  type Architecture,
+  type BoundingArchitecture,
+  type BranchingArchitecture,
+  type Role,
+} from '../model.js';
 import { MAX_ITERATIONS, OptionCheck } from '../../base/options.js';
 import { checkDeviceOptions, type DeviceOptions } from '../../device/options.js';
 import { MERITS, type Merit } from '../../search/bounding/branching-score.js';
 import { STRONG } from '../../search/strategy.js';
 import type { Shortlist } from '../../search/branching/unit-choice.js';
 
-export interface LearnOptions extends DeviceOptions {
+export interface TrainingOptions extends DeviceOptions {
   /** Where to write the weights. */
   readonly out: string;
   /** A folder that keeps the samples and the state of training. A call with the same settings goes on from there. */
   readonly checkpoint?: string;
   /** Weights to start from, which also settle the sizes. */
   readonly from?: Source;
-  /** The length of an embedding. 8 for branching and 4 for bounding by default. */
+  /** The length of an embedding. 16 for the shortlist, 8 for branching and 4 for bounding by default. */
   readonly width?: number;
-  /** How many times messages go forward and back. 1 by default. */
-  readonly rounds?: number;
-  /** How many to draw from each search. 20 for branching and 16 for bounding by default. */
+  /** How many to draw from each search. 64 for the shortlist, 20 for branching and 16 for bounding by default. */
   readonly samples?: number;
-  /** In each aggregation. 20 for branching and 3 for bounding by default. */
+  /** In each aggregation. 3 for bounding by default, and else 20. */
   readonly epochs?: number;
   /** Adam's at first; it falls along a cosine. */
   readonly learningRate?: number;
   readonly seed?: number;
   readonly onProgress?: (progress: LearnProgress) => void;
+}
+
+export interface LearnShortlistOptions extends TrainingOptions {
+  /** How often samples are gathered (2), first along the best first-order gains and then by the GNN so far. */
+  readonly aggregations?: number;
+}
+
+export interface LearnOptions extends TrainingOptions {
+  /** How many times messages go forward and back. 1 by default. */
+  readonly rounds?: number;
 
   /** For branching: the method that it will be used with, its iterations, and a bounding GNN of one's own. */
   readonly bounding?: 'beta' | 'supergradient' | 'gnn';
@@ -62,7 +78,7 @@ export interface Epoch {
 }
 
 export interface LearnProgress {
-  /** Properties while gathering, and blocks of eight samples while training. */
+  /** Properties while gathering, and blocks of samples while training. */
   readonly phase: 'gathering' | 'training';
   readonly done: number;
   readonly total: number;
@@ -81,18 +97,20 @@ export interface Schedule {
   readonly seed: number;
 }
 
-const DEFAULTS = {
+export const DEFAULTS = {
+  shortlist: { width: 16, samples: 64, aggregations: 2, epochs: 20, learningRate: 0.004 },
   branching: { width: 8, samples: 20, aggregations: 1, epochs: 20, learningRate: 0.004 },
   bounding: { width: 4, samples: 16, aggregations: 3, epochs: 3, learningRate: 0.004 },
 } as const;
-const ONLY_FOR = {
-  branching: ['bounding', 'iterations', 'gnn', 'candidates', 'merit'],
-  bounding: ['steps', 'means', 'aggregations'],
+const NOT_FOR = {
+  shortlist: ['rounds', 'bounding', 'iterations', 'gnn', 'candidates', 'merit', 'steps', 'means'],
+  bounding: ['bounding', 'iterations', 'gnn', 'candidates', 'merit'],
+  branching: ['steps', 'means', 'aggregations'],
 } as const;
 const STEPS = 10;
 const FIRST_STEP = 0.5;
 
-export function checkLearnOptions(role: Role, options: LearnOptions): void {
+export function checkLearnOptions(role: Architecture['role'], options: LearnOptions): void {
   checkDeviceOptions(options);
   const isPath = (value: unknown): boolean => typeof value === 'string' && value !== '';
   const check = new OptionCheck({ ...options, out: options.out ?? '' })
@@ -113,13 +131,16 @@ export function checkLearnOptions(role: Role, options: LearnOptions): void {
     .wholeNumber('steps', 1, MAX_STEPS)
     .oneOf('means', [true, false])
     .wholeNumber('aggregations', 1, 100);
-  for (const name of ONLY_FOR[role === 'branching' ? 'bounding' : 'branching'])
-    check.that(name, `left out for a ${role} GNN`, () => false);
+  for (const name of NOT_FOR[role]) check.that(name, `left out for a ${role} GNN`, () => false);
   for (const name of ['width', 'rounds', 'means'] as const)
     check.that(name, 'left out when starting from a file, which settles it', () => options.from === undefined);
 }
 
-export function architectureFor(role: Role, options: LearnOptions, from?: Architecture): Architecture {
+export function architectureFor(
+  role: Role,
+  options: LearnOptions,
+  from?: BranchingArchitecture | BoundingArchitecture,
+): BranchingArchitecture | BoundingArchitecture {
   const { width = DEFAULTS[role].width, rounds = 1, steps, means = false } = options;
   if (from) return from.role === 'bounding' ? { ...from, steps: steps ?? from.steps } : from;
   return role === 'branching'
@@ -127,7 +148,7 @@ export function architectureFor(role: Role, options: LearnOptions, from?: Archit
     : { role, width, rounds, steps: steps ?? STEPS, rate: FIRST_STEP, means };
 }
 
-export function scheduleFor(role: Role, options: LearnOptions): Schedule {
+export function scheduleFor(role: Architecture['role'], options: LearnOptions): Schedule {
   const usual = DEFAULTS[role];
   const { samples = usual.samples, aggregations = usual.aggregations, epochs = usual.epochs } = options;
   const { candidates: favourites = STRONG.favourites, learningRate = usual.learningRate, seed = 0 } = options;

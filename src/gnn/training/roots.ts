@@ -1,11 +1,14 @@
 // The networks that samples belong to: a task's own, pruned to its box as the search does it.
 import type { Scheduler } from '../../../runtime/scheduler.js';
 import type { Root } from '../../bounds/root.js';
-import type { Problem } from '../../model/problem.js';
-import { rowsOf, type DisjunctRows, type Task } from '../../model/task.js';
+import { InputError } from '../../base/errors.js';
+import type { Random } from '../../base/random.js';
+import { OutOfRange } from '../../device/layout/rounding.js';
+import { rowsOf, tasksOf, type DisjunctRows, type Task } from '../../model/task.js';
 import { unrefutedDisjuncts } from '../../search/initial-bounds.js';
-import { ROOT_ASCENT } from '../../search/strategy.js';
+import { ROOT_ASCENT } from '../../search/ascents.js';
 import { pruned, RootStages, wholeNetwork, type PruningStep } from '../../search/tree/root-stages.js';
+import type { Subject } from './subjects.js';
 
 export interface OpenedRoot {
   readonly root: Root;
@@ -17,12 +20,12 @@ export interface OpenedRoot {
 export class TaskRoots {
   constructor(
     private readonly scheduler: Scheduler,
-    private readonly problem: Problem,
+    private readonly subject: Pick<Subject, 'name' | 'problem'>,
     private readonly task: Task,
   ) {}
 
   /** Bounds the whole box, unless its bounds are known. There is no root if that proves every disjunct. */
-  async open(known?: readonly PruningStep[]): Promise<OpenedRoot | undefined> {
+  async open(known?: readonly PruningStep[], hulls = false): Promise<OpenedRoot | undefined> {
     let disjuncts = this.task.disjuncts.filter(({ rows }) => rows.length > 0);
     if (known) {
       const kept = new Set(known[0].rows);
@@ -30,7 +33,7 @@ export class TaskRoots {
       return { root: await this.reopen(known), pruningSteps: known, disjuncts };
     }
     return this.staged([], async (stages) => {
-      for (const method of ['crown', ROOT_ASCENT] as const) {
+      for (const method of ['crown', { ...ROOT_ASCENT, hulls }] as const) {
         await stages.root.tighten(method);
         disjuncts = await unrefutedDisjuncts(this.scheduler, stages.root, undefined, disjuncts, () => undefined);
         if (disjuncts.length === 0) return void stages.dispose();
@@ -53,16 +56,29 @@ export class TaskRoots {
     steps: readonly PruningStep[],
     work: (stages: RootStages) => Promise<Result>,
   ): Promise<Result> {
-    const { scheduler, problem, task } = this;
-    const whole = wholeNetwork(problem.network, task.constraints, task.region.outer);
-    const stages = new RootStages(scheduler, steps.reduce(pruned, whole), problem.graph.inputShape);
+    const { scheduler, subject, task } = this;
+    const { network, graph } = subject.problem;
+    let stages: RootStages | undefined;
     try {
-      return await work(stages);
+      const whole = wholeNetwork(network, task.constraints, task.region.outer);
+      return await work((stages = new RootStages(scheduler, steps.reduce(pruned, whole), graph.inputShape)));
     } catch (error) {
-      stages.dispose();
-      throw error;
+      stages?.dispose();
+      throw error instanceof OutOfRange
+        ? new InputError(`no bounds can be given: ${error.message}`, subject.name)
+        : error;
     }
   }
+}
+
+/** A property may have thousands of boxes. */
+const MOST_TASKS = 8;
+
+/** A few of a property's tasks at random, each with its index. */
+export function someTasks(scheduler: Scheduler, subject: Subject, random: Random): [number, TaskRoots][] {
+  const tasks = [...tasksOf(subject.problem.property)];
+  const chosen = random.permutation(tasks.length).slice(0, MOST_TASKS);
+  return Array.from(chosen, (task) => [task, new TaskRoots(scheduler, subject, tasks[task])]);
 }
 
 /** Roughly what the roots that are kept may take, on the host and on the device together. */

@@ -1,6 +1,7 @@
 // The samples from one property, in a checkpoint's folder.
 import type { NamedTensor } from '../../formats/safetensors.js';
 import { loadCheckpoint, saveCheckpoint } from '../../optim/checkpoint.js';
+import type { SampleFile } from './folder.js';
 import type { Shard } from './sample.js';
 
 const FORMAT = { kind: 'GNN sample file', version: 1 } as const;
@@ -23,7 +24,7 @@ function renamed(value: object, names: Readonly<Record<string, string>>): object
   return Object.fromEntries(Object.entries(value).map(([key, member]) => [names[key] ?? key, member]));
 }
 
-export function saveShards(path: string, shards: readonly Shard[]): void {
+function saveShards(path: string, shards: readonly Shard[]): void {
   const tensors = new Map<string, NamedTensor>();
   const keep = (values: Float32Array): string => {
     const name = String(tensors.size);
@@ -40,7 +41,7 @@ export function saveShards(path: string, shards: readonly Shard[]): void {
   saveCheckpoint(path, FORMAT, { tensors, details });
 }
 
-export async function loadShards(path: string): Promise<Shard[]> {
+async function loadShards(path: string): Promise<Shard[]> {
   const { details, tensors } = await loadCheckpoint<unknown>(path, FORMAT);
   return JSON.parse(JSON.stringify(details), (_, value: Stored | number | string | null) => {
     if (typeof value !== 'object' || value === null) return value;
@@ -49,3 +50,5 @@ export async function loadShards(path: string): Promise<Shard[]> {
     return '$number' in value ? Number(value.$number) : renamed(value, MEMBERS);
   }) as Shard[];
 }
+
+export const SHARD_FILE: SampleFile<Shard[]> = { save: saveShards, load: loadShards };

@@ -17,6 +17,12 @@ export interface Subject {
 
 const PROPERTY_FILE = /\.vnnlib(\.gz)?$/i;
 
+/** One property in this many is held out for validation. */
+const HOLD_OUT = 8;
+
+export const isHeldOut = (index: number, count: number): boolean =>
+  count > 1 && index % HOLD_OUT === Math.min(HOLD_OUT, count) - 1;
+
 /** A folder stands for its VNN-LIB files, in the order of their names. */
 export function propertyFiles<Given extends Source>(given: readonly Given[]): (Given | string)[] {
   return given.flatMap((source): (Given | string)[] => {

@@ -1,33 +1,34 @@
-import type { Workspace } from '../../../runtime/device.js';
-import type { Scheduler } from '../../../runtime/scheduler.js';
+import type { Device } from '../../../runtime/device.js';
 import type { Model } from '../model.js';
-import { GRADIENT_PARTS } from '../storage.js';
+import { GRADIENT_PARTS, type Parameters } from '../tensor-store.js';
 import { Optimiser } from '../../optim/optimiser.js';
-import type { Merit } from '../../search/bounding/branching-score.js';
-import { boundingLoss } from './bounding-loss.js';
-import { branchingLoss } from './branching-loss.js';
-import type { Block } from './collection.js';
 import type { Metrics } from './batch-context.js';
 import type { Scores } from './options.js';
-import type { BoundingSample, BranchingSample } from './sample.js';
 
 const OPTIMISERS = {
   branching: { weightDecay: 1e-4, clipNorm: 1 },
+  shortlist: { weightDecay: 1e-2, clipNorm: 1 },
   bounding: { weightDecay: 0, clipNorm: 1 },
 } as const;
 
-/** A GNN's weights on a device, and passes over blocks of samples. */
-export class Trainer {
+/** Scores each sample of a block. It adds to the gradients if `weights` has a buffer for them. */
+export type Loss<Block> = (block: Block, weights: Parameters) => Promise<Metrics[]>;
+
+/** A GNN's weights on a device, and passes over blocks of samples. A block fills at most `groups` groups of lanes. */
+export class Trainer<Block> {
   readonly optimiser: Optimiser;
+  private readonly weights: Record<'fixed' | 'trained', Parameters>;
 
   constructor(
-    private readonly scheduler: Scheduler,
-    workspace: Workspace,
-    private readonly model: Model,
-    private readonly merit: Merit,
+    device: Device,
+    { architecture, parameters: first }: Model,
+    private readonly loss: Loss<Block>,
+    groups = 1,
   ) {
-    const options = { ...OPTIMISERS[model.architecture.role], copies: GRADIENT_PARTS };
-    this.optimiser = new Optimiser(scheduler.device, workspace, model.parameters, options);
+    const options = { ...OPTIMISERS[architecture.role], copies: groups * GRADIENT_PARTS };
+    this.optimiser = new Optimiser(device, device.workspace(), first, options);
+    const { parameters, gradients, stride } = this.optimiser;
+    this.weights = { fixed: { parameters }, trained: { parameters, gradients, stride } };
   }
 
   /** One step for each block. `rateAt` is given the fraction of the blocks that is done. */
@@ -38,8 +39,9 @@ export class Trainer {
   ): Promise<Scores> {
     const allMetrics: Metrics[] = [];
     for (const [index, block] of blocks.entries()) {
-      allMetrics.push(...(await this.loss(block, true)));
-      await this.optimiser.step(rateAt(index / blocks.length), 1 / block.samples.length);
+      const metrics = await this.loss(block, this.weights.trained);
+      allMetrics.push(...metrics);
+      await this.optimiser.step(rateAt(index / blocks.length), 1 / metrics.length);
       onDone(index + 1);
     }
     return scoresOf(allMetrics);
@@ -47,30 +49,8 @@ export class Trainer {
 
   async evaluate(blocks: readonly Block[]): Promise<Scores | undefined> {
     const allMetrics: Metrics[] = [];
-    for (const block of blocks) allMetrics.push(...(await this.loss(block, false)));
+    for (const block of blocks) allMetrics.push(...(await this.loss(block, this.weights.fixed)));
     return allMetrics.length > 0 ? scoresOf(allMetrics) : undefined;
-  }
-
-  private loss({ bucket, samples }: Block, trains: boolean): Promise<Metrics[]> {
-    const { scheduler } = this;
-    const { architecture } = this.model;
-    const { parameters, gradients, stride } = this.optimiser;
-    return bucket.withRoot(async (root) => {
-      const workspace = scheduler.device.workspace();
-      const context = {
-        scheduler,
-        workspace,
-        root,
-        weights: trains ? { parameters, gradients, stride } : { parameters },
-      };
-      try {
-        return await (architecture.role === 'bounding'
-          ? boundingLoss(context, architecture, samples as BoundingSample[])
-          : branchingLoss(context, architecture, samples as BranchingSample[], this.merit));
-      } finally {
-        workspace.dispose();
-      }
-    });
   }
 }
 

@@ -1,9 +1,11 @@
 /** For each child of a split: the part of its parent's distance from a proof that it closes, from 0 to 1. */
 export type Gains = readonly [number, number];
 
-export function gainsOf(parent: number, children: readonly number[]): Gains {
-  const [first, second] = children.map((child) => (child > parent ? 1 - Math.min(child, 0) / (parent || -1) : 0));
-  return [first, second];
+export const gainOf = (parent: number, child: number): number =>
+  child > parent ? 1 - Math.min(child, 0) / (parent || -1) : 0;
+
+export function gainsOf(parent: number, [first, second]: readonly number[]): Gains {
+  return [gainOf(parent, first), gainOf(parent, second)];
 }
 
 /** The paper's relative improvement. */
@@ -13,11 +15,11 @@ export const improvementOf = ([first, second]: Gains): number => (first + second
 const STEEPNESS = 3;
 
 /**
- * The gain that both children would need for their subtrees to be as small in all. Unlike the mean, it is low for a
+ * The gain that all children would need for their subtrees to be as small in all. Unlike the mean, it is low for a
  * split that leaves one child as hard as its parent.
  */
-export function savingOf([first, second]: Gains): number {
-  return -Math.log((Math.exp(-STEEPNESS * first) + Math.exp(-STEEPNESS * second)) / 2) / STEEPNESS;
+export function savingOf(gains: readonly number[], steepness = STEEPNESS): number {
+  return -Math.log(gains.reduce((sum, gain) => sum + Math.exp(-steepness * gain), 0) / gains.length) / steepness;
 }
 
 export const MERITS = { saving: savingOf, improvement: improvementOf } as const;

@@ -23,6 +23,8 @@ export interface Stepper {
 export interface RoundPlan {
   readonly rule: BranchingRule;
   readonly ascent: Ascent;
+  /** How often the ascent runs on whole boxes, which have no parent's duals to go on from. Once by default. */
+  readonly firstAscents?: number;
   readonly stepper?: Stepper;
   /** Whether the duals are those of the Planet decomposition. */
   readonly planet?: boolean;
@@ -75,8 +77,10 @@ export class Round {
   private readonly counts?: UnstableCounts;
   private readonly unitNeurons: Int32Array;
   private readonly pass: BackwardPass;
-  private readonly bounding: Dispatch[][];
+  private readonly ascent: Dispatch[][];
+  private readonly bound: Dispatch[];
   private hullPass?: HullPass;
+  private usedHulls = false;
   /** A run has one to itself, so that its points can still be fetched while the next is under way. */
   private readonly idleChecks: PrimalCheck[] = [];
 
@@ -96,10 +100,8 @@ export class Round {
     this.rule = plan.rule.record(lanes);
     this.transfer = new Transfer(lanes, pool, this.rule.clipped, plan.trials);
     this.counts = intermediate.shared || plan.trials ? undefined : new UnstableCounts(lanes);
-    this.bounding = [
-      ...(plan.stepper?.record(lanes, pass, plan.ascent) ?? pass.ascend(plan.ascent)),
-      [...pass.bound(), ...(this.counts ? [this.counts.dispatch] : [])],
-    ];
+    this.ascent = plan.stepper?.record(lanes, pass, plan.ascent) ?? pass.ascend(plan.ascent);
+    this.bound = [...pass.bound(), ...(this.counts ? [this.counts.dispatch] : [])];
   }
 
   static bytesPerGroup(weights: DeviceNetwork, { rule, stepper, primalCheck }: RoundPlan): number {
@@ -155,10 +157,15 @@ export class Round {
     const loaded = await this.transfer.load(jobs, keeps, held);
     if (primals) writePrimals(lanes, primals);
     const hullPass = hull && (this.hullPass ??= new HullPass(lanes, this.pass, hull));
+    if (this.usedHulls && !hullPass) this.hullPass!.clearRises();
+    this.usedHulls = hullPass !== undefined;
+    const { firstAscents = 1 } = this.plan;
+    const ascents = firstAscents > 1 && jobs.every(({ path }) => path.length === 0) ? firstAscents : 1;
     const stages = [
       loaded.unpack,
       ...rule.before(this.counts ? jobs.reduce((most, { saved }) => Math.max(most, unstableOf(saved)), 0) : 0),
-      ...this.bounding,
+      ...Array.from({ length: ascents }, () => this.ascent).flat(),
+      this.bound,
       check?.start ?? [],
       hullPass?.dispatches ?? [],
       ...rule.after,

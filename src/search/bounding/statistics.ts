@@ -1,8 +1,8 @@
 /** How much of a search the GNNs did, and how often their fail-safes stepped in. */
 export interface GnnTally {
-  /** Splits that the branching GNN chose. */
+  /** Splits that a GNN chose. */
   splits: number;
-  /** Those that gained so little that BaBSR's was bounded too, and those where that was better. */
+  /** Those that were compared with FSB's, or with BaBSR's by the paper's GNN, and those where that was better. */
   challenged: number;
   overruled: number;
   /** Subdomains that the bounding GNN bounded, and those that supergradient ascent then bounded again. */

@@ -35,7 +35,7 @@ export function unitBranching(root: Root, settings: UnitBranching): BranchingRul
     intermediateFor: (workspace, groups) =>
       shares ? root.intermediate : new IntermediateBounds(workspace, weights, { groups }),
     record: (lanes) => recordRule(lanes, settings),
-    deepened: rule === 'fsb' ? deepened : undefined,
+    deepened: listsSplits(rule) ? deepened : undefined,
   };
 }
 
@@ -48,6 +48,10 @@ export function noBranching({ intermediate, weights }: Root, ownBounds = false):
       ownBounds ? new IntermediateBounds(workspace, weights, { groups }) : intermediate,
     record: (lanes) => ({ before: tightening(lanes, Infinity), after: [], reads: () => [], decide: () => ({}) }),
   };
+}
+
+function listsSplits(rule: UnitBranching['rule']): boolean {
+  return rule === 'fsb' || (typeof rule === 'object' && 'record' in rule && rule.listsSplits === true);
 }
 
 function tightening(lanes: Lanes, firstLayer: number): RecordedRule['before'] {
@@ -70,6 +74,7 @@ function recordRule(lanes: Lanes, settings: UnitBranching): RecordedRule {
   const { network } = lanes;
   const choice = choiceFor(lanes, settings);
   const { updateBounds, rescores } = settings;
+  const isShortlist = listsSplits(settings.rule);
   // No split changes the bounds of the first layer of units.
   const firstUpdated = updateBounds && !rescores ? network.layers.findIndex(({ units }) => units > 0) + 1 : Infinity;
   return {
@@ -78,7 +83,7 @@ function recordRule(lanes: Lanes, settings: UnitBranching): RecordedRule {
     reads: (groups) => choice.results.map((buffer) => lanes.part(buffer, groups)),
     decide: (results, lane) => {
       const splits = choice.choose(results, lane);
-      if (settings.rule === 'fsb') return { split: splits[0], shortlist: splits };
+      if (isShortlist) return { split: splits[0], shortlist: splits };
       return { split: splits[0], candidates: splits.length > 1 ? splits : undefined };
     },
   };

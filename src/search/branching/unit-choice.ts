@@ -6,8 +6,8 @@ import { Random } from '../../base/random.js';
 import type { ScoredSplit } from '../tree/subdomain.js';
 import { recordNonlinearScores, splitPoint } from './nonlinear-scores.js';
 
-/** `Candidate` of shaders/branch/shortlist.wgsl: unit, score, lower and upper. */
-const CANDIDATE_WORDS = 4;
+/** `Candidate` of shaders/branch/candidate.part.wgsl: unit, score, lower and upper. */
+export const CANDIDATE_WORDS = 4;
 
 /** A rule's kernels, and how its results become the units to try, the best first. */
 export interface UnitChoice {
@@ -19,6 +19,8 @@ export interface UnitChoice {
 /** A way of choosing that brings its own buffers. */
 export interface Chooser {
   readonly bytesPerGroup: number;
+  /** Whether its splits are a shortlist whose first is taken, and not candidates to be bounded in turn. */
+  readonly listsSplits?: boolean;
   record(lanes: Lanes): UnitChoice;
 }
 
@@ -65,9 +67,14 @@ export class SplitSelector {
       unit_neurons: lanes.workspace.buffer(this.neurons),
     };
     const list = lanes.record('branch/shortlist', LANES, { ...this.settings, ...buffers, count });
+    return this.listed([[...scoring, this.nominate, list]], buffers.candidates, count);
+  }
+
+  /** The choice that these stages write into a buffer of `count` candidates for each lane. */
+  listed(stages: Dispatch[][], candidates: DeviceBuffer, count: number): UnitChoice {
     return {
-      stages: [[...scoring, this.nominate, list]],
-      results: [buffers.candidates],
+      stages,
+      results: [candidates],
       choose: (results, lane) => {
         const read = results[0];
         const chosen: ScoredSplit[] = [];

@@ -17,7 +17,7 @@ export interface ScoredSplit extends Split {
   readonly score: number;
 }
 
-/** What a branching rule learnt about one lane. Trials and the GNN policy may then change the split. */
+/** What a branching rule learnt about one lane. Trials and GNNs may then change the split. */
 export interface Decision {
   /** Absent if no split would help: the subdomain is linear, as far as f32 can tell. */
   split?: Split;
