@@ -1,6 +1,6 @@
 // Times methods on the OVAL properties, and for each network prints a table and writes a report:
 //   node bench/oval.js --tables FILE... --data FOLDER --out DIR [--methods a,b] [--timeout S] [--every K]
-//                      [--unseen FILE:ROWS] [--limit N]
+//                      [--unseen FILE:ROWS] [--limit N] [--least N]
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { DeviceError } from '../dist/runtime/device.js';
 import { number } from '../dist/src/cli/numbers.js';
@@ -29,13 +29,18 @@ function methodNames(text) {
   throw new InvalidArgumentError(`The methods are ${Object.keys(METHODS).join(', ')}.`);
 }
 
-async function bench({ tables, methods, timeout, out, data = defaultData(), ...flags }) {
+async function bench({ tables, methods, timeout, out, least, data = defaultData(), ...flags }) {
   const suites = await readSuites(tables, { ...flags, data });
   const folder = new OutputFolder(out, true);
   const results = new ResultsFile(folder.pathOf('results.jsonl'));
   const device = await openDevice(flags.device);
   try {
-    for (const suite of suites) {
+    for (const whole of suites) {
+      const suite = least ? await longerThan(least, device, whole, methods[0], timeout, results) : whole;
+      if (suite.properties.length === 0) {
+        console.log(`## ${suite.name}: no property takes ${methods[0]} ${least} subdomains\n`);
+        continue;
+      }
       const runs = await runSuite(device, suite, methods, timeout, results);
       const title = `${suite.name}: ${suite.properties.length} properties, timeout ${timeout} s, ${device.info.name}`;
       const wrong = contradictions(suite.properties, runs);
@@ -47,6 +52,12 @@ async function bench({ tables, methods, timeout, out, data = defaultData(), ...f
   } finally {
     device.destroy();
   }
+}
+
+/** The suite with only those properties on which this method bounds at least so many subdomains. */
+async function longerThan(least, device, suite, method, timeout, results) {
+  const runs = (await runSuite(device, suite, [method], timeout, results)).get(method);
+  return { ...suite, properties: suite.properties.filter((_, at) => runs[at].subdomains >= least) };
 }
 
 /** Each method's runs, in the order of the properties. Methods take turns, so that a change in load hits all alike. */
@@ -82,6 +93,7 @@ await new Command('node bench/oval.js')
   .option('--every <k>', "use only every k-th of each table's rows", count, 1)
   .option('--unseen <table:rows>', "leave out the images of a table's first rows, which a GNN was trained on")
   .option('--limit <count>', 'and only the first of those', count)
+  .option('--least <count>', 'and only those that take the first method this many subdomains', count)
   .option('--data <folders...>', 'hold CIFAR-10 and the OVAL networks')
   .addOption(new Option('--device <device>', 'where bounds are computed').choices(DEVICE_CHOICES).default('auto'))
   .exitOverride()

@@ -1,4 +1,5 @@
 import { verifyOn } from '../../dist/src/solver/verify-problem.js';
+import { fromRoot } from '../support/setup.js';
 import { mipPlanet } from './mip-planet.js';
 
 /** Options for `verifyOn`, except where a solver takes its place. */
@@ -6,6 +7,7 @@ export const METHODS = {
   default: {},
   'beta-fsb': { branching: 'fsb' },
   'beta-gnn': { branching: 'gnn' },
+  'beta-paper': { gnn: fromRoot('models/gnn-branching-beta.safetensors') },
   'beta-babsr': { branching: 'babsr' },
   'beta-strong': { branching: 'strong' },
   'supergradient-babsr': { bounding: 'supergradient', branching: 'babsr' },

@@ -7,7 +7,7 @@ export const NOTES = [
   'Times are in seconds. A timeout, an `unknown` or a late answer counts as the whole timeout.',
   'Subdomains are means: over the properties that every method solved, as in the paper, and over all runs.',
   "For mip-planet they are the solver's nodes, which are not comparable with the others.",
-  "The GNNs' fail-safes are means over the runs: splits that BaBSR's were tried against, those that lost, and bounds that were redone.",
+  "The GNNs' fail-safes are means over the runs: splits that another rule's were tried against, those that lost, and bounds that were redone.",
 ].join('\n');
 
 const percent = (share) => (share === undefined ? '-' : `${(100 * share).toFixed(1)}%`);

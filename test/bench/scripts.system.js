@@ -16,6 +16,7 @@ const RUNS = {
   'run.js --device cpu --seconds 0.2':
     /dense:.*\| \d+\.\d \|[^]*random Deep \| FSB, 20 iterations \| \d[^]*digit-holds \| unsat/,
   'judge.js models --proofs --against .': /example-holds \| unsat .*proof checked[^]*\| models \| 2 \| 2 \| 2 \| 0 \|/,
+  'branching.js models --least 0.001': /example-holds \| \d\.\d+ [^]*the default \| 2 \| \d/,
   'check.js --match example': /example-holds \| \d\.\d+ \| \d+ \| \d\.\d+ \| \d\.\d+ \|/,
   'gpu-model.js models/example.onnx models/example-holds.vnnlib --delay 7 --dispatches':
     /not a measurement[^]*verdict \| unsat[^]*longest submission milliseconds \| 7 \|[^]*linear\/apply\S*\+dual\/ascend-relus/,
