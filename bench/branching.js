@@ -3,7 +3,7 @@
 //                           [-- FLAGS OF VERIFY]
 // An instance counts if FSB takes at least --least seconds, and it or the default decides it. A timeout counts as its time.
 import { InputError } from '../dist/src/base/errors.js';
-import { readBenchmark, withNeededNetworks } from './judge/benchmark.js';
+import { readBenchmark, shortName, withNeededNetworks } from './judge/benchmark.js';
 import { geometricMean } from './support/averages.js';
 import { isDecided, race, thisBuild, timeCell } from './support/builds.js';
 import { benchOptions, counted, patternOf, printMachine, startTable } from './support/setup.js';
@@ -38,7 +38,7 @@ for (const operand of options.operands) {
     }
     ratios.push(runs.map((run) => timeOf(fsb) / timeOf(run)));
     row(
-      ...listed.names.map((path) => path.replace(/[^\s'"]*\/|\.(onnx|vnnlib)(\.gz)?/g, '')),
+      ...listed.names.map(shortName),
       ...[timeCell(fsb), counted(fsb.subdomains)],
       ...runs.flatMap((run, at) => [timeCell(run), counted(run.subdomains), ratios.at(-1)[at].toFixed(2)]),
     );

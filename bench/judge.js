@@ -3,7 +3,7 @@
 //                       [--against CHECKOUT] [--repeats N] [-- FLAGS OF VERIFY]
 // A benchmark is a list of instances, a folder with one, or the name of such a folder in the data.
 import { InputError } from '../dist/src/base/errors.js';
-import { readBenchmark, withNeededNetworks } from './judge/benchmark.js';
+import { readBenchmark, shortName, withNeededNetworks } from './judge/benchmark.js';
 import { grade } from './judge/grade.js';
 import { checkProof } from './judge/proof.js';
 import { median } from './support/averages.js';
@@ -55,7 +55,7 @@ for (const { name, instances, outcomes } of benchmarks) {
     const { ours, theirs, fault, remark = '', ratio } = outcomes.at(-1);
     row(
       name,
-      ...instance.names.map((path) => path.replace(/[^\s'"]*\/|\.(onnx|vnnlib)(\.gz)?/g, '')),
+      ...instance.names.map(shortName),
       ...[ours.verdict, ours.wall.toFixed(2), counted(ours.subdomains)],
       ...(theirs ? [timeCell(theirs), counted(theirs.subdomains), ratio] : []),
       fault ? `**fault: ${fault}**` : remark,

@@ -76,3 +76,6 @@ export async function readBenchmark(operand, data, timeout) {
     throw new InputError('no row names an instance of the list; spell the paths as the list does', verdicts);
   return { name: basename(dirname(resolve(list))), instances };
 }
+
+/** An instance's file for a table: without folders and endings. */
+export const shortName = (path) => path.replace(/[^\s'"]*\/|\.(onnx|vnnlib)(\.gz)?/g, '');

@@ -58,4 +58,8 @@ export class Random {
     }
     return order;
   }
+
+  shuffled<Item>(items: readonly Item[]): Item[] {
+    return Array.from(this.permutation(items.length), (at) => items[at]);
+  }
 }

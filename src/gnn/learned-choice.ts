@@ -5,12 +5,8 @@ import { BranchingGnn } from './branching-gnn.js';
 import type { BranchingArchitecture, Model } from './model.js';
 import { Storage } from './storage.js';
 
-/** The ReLU that the branching GNN scores highest and, with `failSafe`, BaBSR's choice after it if that differs. */
-export function learnedChoice(
-  network: LayeredNetwork,
-  model: Model<BranchingArchitecture>,
-  failSafe: boolean,
-): Chooser {
+/** The ReLU that the branching GNN scores highest and, for its fail-safe, BaBSR's choice after it if that differs. */
+export function learnedChoice(network: LayeredNetwork, model: Model<BranchingArchitecture>): Chooser {
   const gnn = new BranchingGnn(network, model.architecture);
   return {
     bytesPerGroup: gnn.tape.bytesPerGroup,
@@ -22,7 +18,6 @@ export function learnedChoice(
         scores: selector.scores,
       });
       const own = selector.best([...gnn.record(storage, selector), ...publish]);
-      if (!failSafe) return own;
       const backup = babsrChoice(lanes);
       return {
         stages: [...own.stages, ...backup.stages],

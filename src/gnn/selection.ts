@@ -63,7 +63,7 @@ function learnedMethods({ bounding, branching }: Models): LearnedMethods {
     },
     chooser: async (network, { bounding: method = 'beta' }, settings) => {
       const model = branching ?? (await (method === 'beta' ? shippedShortlist() : shippedBranching(method !== 'lp')));
-      return isShortlist(model) ? shortlistChoice(network, model, settings) : learnedChoice(network, model, true);
+      return isShortlist(model) ? shortlistChoice(network, model, settings) : learnedChoice(network, model);
     },
   };
 }

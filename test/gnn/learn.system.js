@@ -63,20 +63,19 @@ for (const [role, settings] of Object.entries(SETTINGS)) {
   });
 }
 
-t.test('what version 1 stored opens', async (t) => {
-  const fixtures = fileURLToPath(new URL('fixtures/v1', import.meta.url));
+/** A folder of fixtures, and the settings that made them, on a copy of their checkpoint. */
+function storedRun(t, version) {
+  const fixtures = fileURLToPath(new URL(`fixtures/${version}`, import.meta.url));
   const folder = t.testdir();
-  cpSync(`${fixtures}/checkpoint`, `${folder}/checkpoint`, { recursive: true });
+  const checkpoint = `${folder}/checkpoint`;
+  cpSync(`${fixtures}/checkpoint`, checkpoint, { recursive: true });
+  return { fixtures, settings: { ...usual, width: 2, samples: 2, epochs: 1, out: `${folder}/out`, checkpoint } };
+}
+
+t.test('what version 1 stored opens', async (t) => {
+  const { fixtures, settings } = storedRun(t, 'v1');
   const files = [`${fixtures}/network.onnx`, `${fixtures}/property.vnnlib`];
   for (const role of ['branching', 'bounding']) {
-    const settings = {
-      ...usual,
-      width: 2,
-      samples: 2,
-      epochs: 1,
-      out: `${folder}/out`,
-      checkpoint: `${folder}/checkpoint`,
-    };
     const { resumedEpochs, epochs } = await learn(role, files[0], [files[1]], settings);
     t.equal(resumedEpochs, epochs.length, 'training had ended');
     t.same(await loadModel(settings.out), await loadModel(`${fixtures}/${role}.safetensors`));
@@ -102,17 +101,7 @@ t.test('what version 1 stored opens', async (t) => {
 });
 
 t.test('what the shortlist GNN stored opens', async (t) => {
-  const fixtures = fileURLToPath(new URL('fixtures/v2', import.meta.url));
-  const folder = t.testdir();
-  cpSync(`${fixtures}/checkpoint`, `${folder}/checkpoint`, { recursive: true });
-  const settings = {
-    ...usual,
-    width: 2,
-    samples: 2,
-    epochs: 1,
-    out: `${folder}/out`,
-    checkpoint: `${folder}/checkpoint`,
-  };
+  const { fixtures, settings } = storedRun(t, 'v2');
   const { resumedEpochs, trainingSamples } = await learnShortlist([`${fixtures}/instances.csv`], settings);
   t.same([resumedEpochs, trainingSamples], [2, 4]);
   t.same(readdirSync(settings.checkpoint), readdirSync(`${fixtures}/checkpoint`), 'nothing is gathered again');

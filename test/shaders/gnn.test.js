@@ -200,7 +200,7 @@ testFolder(t, 'gnn', {
   'the branching GNN chooses the open ReLU that its twin scores highest': (t, device) =>
     withSubdomains(device, LANES + 3, false, async (setting) => {
       const { root, box, cases } = setting;
-      const rule = unitBranching(root, { rule: learnedChoice(network, BRANCHING, false) });
+      const rule = unitBranching(root, { rule: learnedChoice(network, BRANCHING) });
       const primals = cases.map((one) => one.primals);
       const outcomes = await outcomesOf(setting, { rule, ascent: NO_ASCENT }, { primals });
       const wanted = cases.map(({ state, open }) => {

@@ -4,13 +4,13 @@ import type { Root } from '../../bounds/root.js';
 import type { BoundingArchitecture, BranchingArchitecture } from '../model.js';
 import type { Parameters } from '../tensor-store.js';
 import { withModels, type LoadedStrategy } from '../selection.js';
-import { Random } from '../../base/random.js';
+import type { Random } from '../../base/random.js';
 import { tasksOf } from '../../model/task.js';
 import type { Metrics } from './batch-context.js';
 import { boundingLoss } from './bounding-loss.js';
 import { branchingLoss } from './branching-loss.js';
 import type { Samples } from './epochs.js';
-import { digestOf, type CheckpointFolder } from './folder.js';
+import { digestOf, randomFor, type CheckpointFolder } from './folder.js';
 import { boundingSamples, branchingSamples } from './gather.js';
 import type { Schedule } from './options.js';
 import { RootCache, someTasks, TaskRoots } from './roots.js';
@@ -55,8 +55,7 @@ export class Collection implements Samples<Block> {
 
   /** With `random`, the samples of each bucket and then the blocks are shuffled. */
   blocks(heldOut: boolean, random?: Random): Block[] {
-    const shuffled = <Item>(items: readonly Item[]): readonly Item[] =>
-      random ? Array.from(random.permutation(items.length), (at) => items[at]) : items;
+    const shuffled = <Item>(items: readonly Item[]): readonly Item[] => random?.shuffled(items) ?? items;
     const blocks = [...this.buckets.values()].flatMap((bucket) => {
       const samples = bucket.heldOut === heldOut ? shuffled(bucket.samples) : [];
       const count = Math.ceil(samples.length / LANES);
@@ -109,7 +108,7 @@ export class Collection implements Samples<Block> {
       onDone(index);
       await this.scheduler.checkpoint();
       const digest = digestOf(subject.digest, settings, model?.parameters);
-      const random = new Random(Number.parseInt(digest.slice(0, 8), 16));
+      const random = randomFor(digest);
       const heldOut = isHeldOut(index, subjects.length);
       for (const shard of await this.folder.samples(digest, SHARD_FILE, () => this.shardsOf(subject, strategy, random)))
         this.add(subject, shard, heldOut);

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { sha256Hex } from '../../base/hash.js';
 import { loadCheckpoint, saveCheckpoint } from '../../optim/checkpoint.js';
 import { stateFrom, stateTensors, type OptimiserState } from '../../optim/optimiser.js';
+import { Random } from '../../base/random.js';
 import { OutputFolder } from '../../base/output-folder.js';
 import type { Epoch } from './options.js';
 
@@ -29,6 +30,9 @@ export function digestOf(...parts: readonly unknown[]): string {
     20,
   );
 }
+
+/** For gathering the samples that are kept under this digest. */
+export const randomFor = (digest: string): Random => new Random(Number.parseInt(digest.slice(0, 8), 16));
 
 /**
  * What `learn` keeps between calls. Each file is named by a digest, so none is ever taken for another's, and a run

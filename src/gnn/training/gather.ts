@@ -88,9 +88,10 @@ export async function boundingSamples(gathering: Gathering, baselineSteps: numbe
         visited.push(...children);
         await search.bound(children);
       }
-      const chosen = Array.from(random.permutation(visited.length).slice(0, samples), (at) =>
-        sampled(visited[at], visited[at]),
-      );
+      const chosen = random
+        .shuffled(visited)
+        .slice(0, samples)
+        .map((subdomain) => sampled(subdomain, subdomain));
       const baselines = new Rounds(
         scheduler,
         root,

@@ -1,12 +1,12 @@
 import type { Scheduler } from '../../../../runtime/scheduler.js';
-import { Random } from '../../../base/random.js';
+import type { Random } from '../../../base/random.js';
 import { readsInputsTwice } from '../../../bounds/hull.js';
 import { LANES } from '../../../device/layout/buffers.js';
 import type { Model, ShortlistArchitecture } from '../../model.js';
 import type { Parameters } from '../../tensor-store.js';
 import type { Metrics } from '../batch-context.js';
 import type { Samples } from '../epochs.js';
-import { digestOf, type CheckpointFolder } from '../folder.js';
+import { digestOf, randomFor, type CheckpointFolder } from '../folder.js';
 import type { Schedule } from '../options.js';
 import { someTasks } from '../roots.js';
 import { isHeldOut, type Subject } from '../subjects.js';
@@ -37,7 +37,7 @@ export class ShortlistCollection implements Samples<RankedSample[]> {
 
   blocks(heldOut: boolean, random?: Random): RankedSample[][] {
     const all = heldOut ? this.validation : this.training;
-    const order = random ? Array.from(random.permutation(all.length), (at) => all[at]) : all;
+    const order = random?.shuffled(all) ?? all;
     const size = this.groups * LANES;
     return Array.from({ length: Math.ceil(all.length / size) }, (_, block) =>
       order.slice(block * size, (block + 1) * size),
@@ -67,7 +67,7 @@ export class ShortlistCollection implements Samples<RankedSample[]> {
       await scheduler.checkpoint();
       if (this.withoutSamples.has(subject)) continue;
       const digest = digestOf(subject.digest, ['shortlist', aggregation, schedule.samples, schedule.seed], parameters);
-      const random = new Random(Number.parseInt(digest.slice(0, 8), 16));
+      const random = randomFor(digest);
       const sampling = { scheduler, model, isTrained: parameters !== undefined, random };
       const samples = await this.folder.samples(digest, SAMPLE_FILE, () => this.samplesOf(subject, sampling));
       if (samples.length === 0) this.withoutSamples.add(subject);

@@ -105,7 +105,7 @@ class LookAhead {
       seen.size < seen.add(`${disjunct.index} ${splitsOf(path).join()}`).size;
     for (let before = -1; samples.length > before && samples.length < count;) {
       before = samples.length;
-      let beam = Array.from(random.permutation(tops.length).slice(0, BEAM.width), (at) => tops[at]);
+      let beam = random.shuffled(tops).slice(0, BEAM.width);
       for (let depth = 0; depth < BEAM.depth && beam.length > 0 && samples.length < count; depth++) {
         for (const parent of beam.filter(isNew)) {
           const sample = await this.labelled(parent);
